@@ -1,0 +1,152 @@
+"""Read a Pyomo model into a ``Problem``, and remember where each part came from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, SOSConstraint
+from pyomo.core.expr import identify_variables
+
+from pyomo_qcr._arrays import Floats, Mask, mask_of
+from pyomo_qcr._modeling.checks import active_objective, require_supported
+from pyomo_qcr._modeling.expressions import (
+    ExpressionReader,
+    describe,
+    garbage_collection_paused,
+    require_values,
+    unreadable,
+)
+from pyomo_qcr._modeling.unread import variables_of
+from pyomo_qcr._problem import Problem
+from pyomo_qcr._settings import Settings
+from pyomo_qcr.errors import QCRError
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A problem, and the Pyomo components that it stands for."""
+
+    problem: Problem
+    variables: list[Any]
+    constraints: list[Any]
+    active_objective: Any
+    sign: float
+    """-1 if the model maximises."""
+    not_quadratic: list[Any]
+    unread: list[Any]
+    """Constraints that the problem lacks: not quadratic, SOS, or outside the Block."""
+    is_shared: Mask
+    """Which variables something other than the problem uses."""
+
+    def variable(self, index: int) -> str:
+        return describe(self.variables[index])
+
+    def row(self, index: int) -> str:
+        return describe(self.constraints[index])
+
+    def objective(self) -> str:
+        return describe(self.active_objective)
+
+    @property
+    def objective_is_read(self) -> bool:
+        return not any(component is self.active_objective for component in self.not_quadratic)
+
+    def values(self) -> Floats:
+        """The variables' values, with NaN where there is none."""
+        return np.array([1.0, *(variable.value for variable in self.variables[1:])], dtype=float)
+
+
+def read(model: Any, settings: Settings) -> Source:
+    require_supported(model)
+    objective, reader = active_objective(model), ExpressionReader(settings.max_size)
+    constraints, ranges, not_quadratic = [], [], []
+    with garbage_collection_paused():
+        if objective is None or not reader.read(objective.expr, objective):
+            not_quadratic += [objective] if objective is not None else []
+            reader.read(0, None)
+        for constraint in model.component_data_objects(Constraint, active=True):
+            body, limits = _body_and_range(constraint)
+            if reader.read(body, constraint):
+                constraints.append(constraint)
+                ranges.append(limits)
+            else:
+                not_quadratic.append(constraint)
+    if not_quadratic and settings.on_nonconvex == "raise":
+        raise QCRError(
+            f"{describe(not_quadratic[0])} is neither linear nor quadratic. Rewrite it with more "
+            "variables, or pass on_nonconvex='keep' to leave it as it is."
+        )
+
+    unread = [*not_quadratic, *model.component_data_objects(SOSConstraint, active=True)]
+    shared = [reader.record(variable) for other in unread for variable in variables_of(other)]
+    for other in _outside(model):
+        known = [index for v in variables_of(other) if (index := reader.index(v))]
+        shared += known
+        unread += [other] if known else []
+
+    variables, functions = reader.variables, reader.functions()
+    domains = np.array([(1.0, 1.0, False), *map(_domain, variables[1:])])
+    sign = 1.0 if objective is None or objective.is_minimizing() else -1.0
+    problem = Problem(
+        functions[0] * sign,
+        functions[np.arange(1, functions.count)],
+        *np.reshape(ranges, (-1, 2)).T,
+        lower=domains[:, 0],
+        upper=domains[:, 1],
+        is_integer=domains[:, 2] == 1,
+    )
+    unread = [other for other in unread if other.ctype is not Objective]
+    is_shared = mask_of(np.array(shared, dtype=int), problem.size)
+    return Source(
+        problem, variables, constraints, objective, sign, not_quadratic, unread, is_shared
+    )
+
+
+def _outside(block: Any) -> list[Any]:
+    """The active constraints and objectives in the rest of the Block's model."""
+    if block.parent_block() is None:
+        return []
+    kinds = (Constraint, SOSConstraint, Objective)
+    inside = set(map(id, block.component_data_objects(kinds, active=True)))
+    everything = block.model().component_data_objects(kinds, active=True)
+    return [component for component in everything if id(component) not in inside]
+
+
+def _body_and_range(constraint: Any) -> tuple[Any, tuple[float, float]]:
+    try:
+        lower, body, upper = constraint.to_bounded_expression()
+    except ValueError as error:
+        raise unreadable(constraint, constraint.expr, error) from error
+    return body, _interval(constraint, lower, upper)
+
+
+def _domain(variable: Any) -> tuple[float, float, bool]:
+    is_integer = variable.is_integer()
+    if not (is_integer or variable.is_continuous()):
+        raise QCRError(
+            f"{describe(variable)} has the domain {variable.domain}, which is no interval of reals "
+            "or of integers. Model the choice with binaries."
+        )
+    return *_interval(variable, variable.lower, variable.upper), is_integer
+
+
+def _interval(owner: Any, lower: Any, upper: Any) -> tuple[float, float]:
+    low, high = _limit(owner, lower, -math.inf), _limit(owner, upper, math.inf)
+    if not (low < math.inf and high > -math.inf):
+        raise unreadable(owner, 0, ValueError(f"its bounds are {low} and {high}"))
+    return low, high
+
+
+def _limit(owner: Any, limit: Any, default: float) -> float:
+    if not callable(limit):
+        return default if limit is None else float(limit)
+    require_values(owner, limit)
+    if any(not variable.fixed for variable in identify_variables(limit)):
+        raise QCRError(f"{describe(owner)} has a variable in a bound. Write it as two constraints.")
+    try:
+        return float(limit())
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise unreadable(owner, limit, error) from error

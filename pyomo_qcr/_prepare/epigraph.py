@@ -1,0 +1,62 @@
+"""Recognise ``minimise t`` with ``t >= f(x)`` or ``t = f(x)``, and make f the objective."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_qcr._arrays import Mask, mask_of
+from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._problem import Problem
+from pyomo_qcr._quadratics import Quadratics
+
+
+@dataclass(frozen=True, eq=False)
+class Epigraph:
+    variable: int
+    row: int
+    value: Quadratics
+    """The best value of the variable, as a function of the others."""
+    objective: Quadratics
+    """The objective with that value put in."""
+
+
+def find_epigraph(problem: Problem, is_shared: Mask) -> Epigraph | None:
+    """The variable must be continuous, and held by one quadratic row and nothing else."""
+    objective, rows = problem.objective, problem.rows
+    if objective.is_quadratic[0]:
+        return None
+    uses = np.bincount(
+        np.concatenate([rows.j, np.tile(rows.products.support, 2)]), None, problem.size
+    )
+    alone = (uses == 1) & ~problem.is_integer & ~is_shared & (problem.lower < problem.upper)
+    candidates = alone & mask_of(objective.support, problem.size)
+    terms = np.flatnonzero(candidates[rows.j] & rows.is_quadratic[rows.row])
+    if len(terms) != 1:
+        return None
+    variable, row, weight = (
+        int(rows.j[terms[0]]),
+        int(rows.row[terms[0]]),
+        rows.coefficient[terms[0]],
+    )
+    cost = float(objective.coefficient[objective.j == variable][0])
+    limit, other = problem.row_lower[row], problem.row_upper[row]
+    if cost * weight < 0:
+        limit, other = other, limit
+    if np.isinf(limit) or (np.isfinite(other) and other != limit):
+        return None
+    body = rows[row]
+    value = (body.where(body.j != variable) - limit) * (-1 / weight)
+    # A bound that can stop the variable before the row does is a constraint on f.
+    stop = problem.lower[variable] if cost > 0 else problem.upper[variable]
+    if np.isfinite(stop) and not _is_nonnegative((value - stop) * np.sign(cost), problem):
+        return None
+    return Epigraph(variable, row, value, objective.where(objective.j != variable) + value * cost)
+
+
+def _is_nonnegative(function: Quadratics, problem: Problem) -> bool:
+    """By interval arithmetic, or as a sum of squares."""
+    if function.extremes(problem.lower, problem.upper)[0][0] >= 0:
+        return True
+    return bool(is_convex(function.renumbered(np.arange(problem.size) + 1))[0])

@@ -1,0 +1,77 @@
+"""Binary expansion (section 5): ``x = lower + sum of 2**k * bit[k]``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats, Ints, Mask, mask_of, ranges
+from pyomo_qcr._curvature import Blocks
+from pyomo_qcr._limits import too_large
+from pyomo_qcr._problem import Problem
+from pyomo_qcr._quadratics import ONE, Quadratics
+
+WIDEST_RANGE = 2**20 - 1
+"""Past this, the top bit times a solver's integrality tolerance is more than one unit."""
+_SMALL_RANGE = 15
+
+
+def is_expandable(problem: Problem) -> Mask:
+    return problem.is_integer & (problem.upper - problem.lower <= WIDEST_RANGE)
+
+
+def integers_to_expand(problem: Problem, is_kept: Mask, is_binary: Mask) -> Ints:
+    """Those that make a function nonconvex, and small ones, whose bits tighten the bound."""
+    sides, owner = problem.one_sided_functions()
+    blocks = Blocks(sides.where(~is_kept[owner][sides.row]))
+    needed = mask_of(blocks.failing().support, problem.size)
+    is_small = problem.upper - problem.lower <= _SMALL_RANGE
+    helpful = mask_of(blocks.products.support, problem.size) & is_small
+    return np.flatnonzero((needed | helpful) & is_expandable(problem) & ~is_binary)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    integers: Ints
+    offsets: Floats
+    owner: Ints
+    """For each bit, its integer's place in ``integers``."""
+    power: Ints
+    values: Quadratics
+    """Each variable of the original problem, as a function of the new problem's."""
+    limits: Quadratics
+    """At most 0 when each integer is within its upper bound, where the bits could pass it."""
+
+    @classmethod
+    def of(cls, problem: Problem, integers: Ints) -> Expansion:
+        offsets, width = problem.lower[integers], (problem.upper - problem.lower)[integers]
+        bits = np.frexp(width)[1].astype(np.int64)  # floor(log2(width)) + 1
+        owner, power = np.repeat(np.arange(len(integers)), bits), ranges(0 * bits, bits)
+        others = np.setdiff1d(np.arange(problem.size), integers)
+        values = Quadratics.from_terms(
+            problem.size,
+            np.concatenate([others, integers, integers[owner]]),
+            ONE,
+            np.concatenate([others, 0 * integers + ONE, problem.size + np.arange(len(owner))]),
+            np.concatenate([np.ones(len(others)), offsets, 2.0**power]),
+        )
+        can_pass = integers[width < 2.0**bits - 1]
+        return cls(
+            integers, offsets, owner, power, values, values[can_pass] - problem.upper[can_pass]
+        )
+
+    def apply(self, problem: Problem, max_size: int) -> Problem:
+        if not len(self.integers):
+            return problem
+        products, lengths = problem.functions.products, np.diff(self.values.starts)
+        if (lengths[products.i] * lengths[products.j]).sum() > max_size**2 + len(products.row):
+            raise too_large("Binary expansion", int(lengths[products.support].sum()), max_size)
+        count = len(self.owner)
+        expanded = problem.with_functions(problem.functions.substituted(self.values))
+        with_bits = expanded.plus_variables(np.zeros(count), np.ones(count), integer=True)
+        return with_bits.plus_rows(self.limits, -np.inf, 0.0)
+
+    def bits_at(self, point: Floats) -> Floats:
+        steps = np.round(point[self.integers] - self.offsets)
+        return np.floor(steps[self.owner] / 2.0**self.power) % 2
