@@ -1,0 +1,1 @@
+"""Benchmarks of pyomo-qcr. Run ``python -m benchmarks --help`` from a checkout."""

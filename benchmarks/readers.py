@@ -1,0 +1,66 @@
+"""Readers from instance files to Pyomo models. docs/benchmarks.md gives the formats."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+from benchmarks import models
+from benchmarks.qplib import read_qplib
+from benchmarks.tokens import Tokens
+
+
+def _entries(tokens: Tokens, size: int) -> list[tuple[int, int, float]]:
+    count = tokens.integer()
+    entries = [(tokens.index(size), tokens.index(size), tokens.number()) for _ in range(count)]
+    tokens.finish()
+    return entries
+
+
+def read_qubo(path: Path) -> pyo.ConcreteModel:
+    tokens = Tokens(path)
+    size = tokens.integer()
+    return models.qubo(size, _entries(tokens, size))
+
+
+def read_max_cut(path: Path) -> pyo.ConcreteModel:
+    tokens = Tokens(path)
+    size = tokens.integer()
+    return models.max_cut(size, _entries(tokens, size))
+
+
+def read_k_cluster(path: Path) -> pyo.ConcreteModel:
+    tokens = Tokens(path)
+    size, k = tokens.integer(), tokens.integer()
+    return models.k_cluster(size, k, [(i, j, 2 * w) for i, j, w in _entries(tokens, size)])
+
+
+def read_knapsack(path: Path) -> pyo.ConcreteModel:
+    tokens = Tokens(path)
+    tokens.word()  # the instance's name
+    size = tokens.integer()
+    profits = [(i, i, tokens.number()) for i in range(size)]
+    profits += [(i, j, tokens.number()) for i in range(size) for j in range(i + 1, size)]
+    tokens.integer(0, 0)  # marks the capacity as an upper limit
+    capacity = tokens.number()
+    return models.knapsack(profits, [tokens.number() for _ in range(size)], capacity)
+
+
+def read_assignment(path: Path) -> pyo.ConcreteModel:
+    tokens = Tokens(path)
+    places = range(tokens.integer())
+    flow, distance = ([[tokens.number() for _ in places] for _ in places] for _ in range(2))
+    tokens.finish()
+    return models.assignment(flow, distance)
+
+
+READERS: dict[str, Callable[[Path], pyo.ConcreteModel]] = {
+    "qubo": read_qubo,
+    "maxcut": read_max_cut,
+    "kcluster": read_k_cluster,
+    "qkp": read_knapsack,
+    "qap": read_assignment,
+    "qplib": read_qplib,
+}
