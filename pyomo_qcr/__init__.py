@@ -1,0 +1,8 @@
+"""Quadratic Convex Reformulation for Pyomo. Importing this registers ``core.qcr_convexify``."""
+
+from pyomo_qcr import _transformation  # noqa: F401
+from pyomo_qcr._modeling.record import get_report
+from pyomo_qcr.errors import QCRError
+from pyomo_qcr.report import Report
+
+__all__ = ["QCRError", "Report", "get_report"]

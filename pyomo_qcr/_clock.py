@@ -29,6 +29,9 @@ class Deadline:
         """An earlier deadline that leaves the rest of the time to other work."""
         return Deadline.after(self.remaining * fraction)
 
+    def earlier(self, seconds: float) -> Deadline:
+        return Deadline(self.moment - seconds)
+
     def steps(self, most: int) -> Iterator[int]:
         """Count up to ``most``, while a step as long as the last would still end in time."""
         duration = 0.0

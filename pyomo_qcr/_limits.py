@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from pyomo_qcr._arrays import Ints, Mask
 from pyomo_qcr.errors import QCRError
 
+_FEW_PRODUCTS = 3.5
 _ALWAYS_DENSE = 500
 _DENSE_FILL = 0.02
+
+
+def is_sparse(variables: Ints, products: Ints) -> Mask:
+    """Whether a solver will do well with one variable for each product."""
+    return (products <= _FEW_PRODUCTS * variables) & (4 * products < variables * (variables - 1))
 
 
 def is_large_and_sparse(variables: int, products: int) -> bool:

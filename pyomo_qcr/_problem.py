@@ -93,6 +93,15 @@ class Problem:
             row_upper=self.row_upper[rows],
         )
 
+    def without_rows(self, dropped: Mask) -> Problem:
+        """Empty these rows and do not remove them, so that the others keep their indices."""
+        return replace(
+            self,
+            rows=self.rows.where(~dropped[self.rows.row]),
+            row_lower=np.where(dropped, -np.inf, self.row_lower),
+            row_upper=np.where(dropped, np.inf, self.row_upper),
+        )
+
     def plus_rows(self, rows: Quadratics, lower: Floats | float, upper: Floats | float) -> Problem:
         return replace(
             self,

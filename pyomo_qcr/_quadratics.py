@@ -198,6 +198,18 @@ class Quadratics:
             self.count, self.row[term], values.j[left], values.j[right], product
         )
 
+    def with_values(self, chosen: Mask, x: Floats) -> Quadratics:
+        """Hold the chosen variables at their values in x."""
+        factors = np.where(chosen, x, 1.0)
+        i, j = (np.where(chosen[index], ONE, index) for index in (self.i, self.j))
+        product = self.coefficient * factors[self.i] * factors[self.j]
+        return Quadratics.from_terms(self.count, self.row, i, j, product)
+
+    def gradients(self, x: Floats) -> sparse.csr_array:
+        places = np.tile(self.row, 2), np.concatenate([self.i, self.j])
+        slopes = np.concatenate([self.coefficient * x[self.j], self.coefficient * x[self.i]])
+        return sparse.csr_array((slopes, places), shape=(self.count, len(x)))
+
     def multilinear(self, is_binary: Mask) -> Quadratics:
         """Write the square of each binary as the binary itself."""
         square = (self.i == self.j) & is_binary[self.i]

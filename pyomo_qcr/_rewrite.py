@@ -36,6 +36,7 @@ class Rewrite:
         self.rows: dict[str, list[tuple[Quadratics, bool]]] = defaultdict(list)
         self.objective: Quadratics | None = None
         self.replaced_rows: list[int] = []
+        self.is_convex = True
         self._storage = point.astype(float)
 
     @property
@@ -76,10 +77,7 @@ class Rewrite:
         parts, is_equation = zip(*self.rows[name], strict=True)
         return Quadratics.stack(parts), np.repeat(is_equation, [part.count for part in parts])
 
-    def uses(self) -> Mask:
-        """Which variables appear in the new rows or the new objective."""
-        used = np.zeros(self.size, dtype=bool)
+    def functions(self) -> list[Quadratics]:
+        """The new rows and the new objective."""
         parts = [part for batches in self.rows.values() for part, _ in batches]
-        for part in parts + ([self.objective] if self.objective else []):
-            used[part.i] = used[part.j] = True
-        return used
+        return parts + ([self.objective] if self.objective else [])

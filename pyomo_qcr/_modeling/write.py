@@ -13,6 +13,7 @@ from pyomo.core import Binary, Block, Constraint, Reals, Var
 from pyomo.core.expr import EqualityExpression, InequalityExpression
 
 from pyomo_qcr._arrays import Floats
+from pyomo_qcr._clock import Stopwatch
 from pyomo_qcr._modeling.expressions import build_expressions, garbage_collection_paused
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._modeling.record import ATTRIBUTE, Record, restore
@@ -20,12 +21,14 @@ from pyomo_qcr._rewrite import Rewrite
 
 
 @contextmanager
-def written(model: Any, source: Source, rewrite: Rewrite, values: Floats) -> Iterator[Record]:
+def written(
+    model: Any, source: Source, rewrite: Rewrite, values: Floats, watch: Stopwatch
+) -> Iterator[Record]:
     """Rewrite the model, and undo that if the body of the ``with`` fails.
 
     ``values`` are for the user's variables. NaN leaves one as it is.
     """
-    with garbage_collection_paused():
+    with watch.step("write"), garbage_collection_paused():
         block, variables = _build_block(source, rewrite)
     objective = source.active_objective
     record = Record(

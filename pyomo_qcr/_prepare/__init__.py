@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Mask
+from pyomo_qcr._arrays import Floats, Mask, mask_of
 from pyomo_qcr._curvature import is_convex
 from pyomo_qcr._prepare.bounds import rounded_bounds, tightened_bounds
 from pyomo_qcr._prepare.epigraph import Epigraph, find_epigraph
@@ -14,7 +14,7 @@ from pyomo_qcr._prepare.expansion import Expansion, integers_to_expand
 from pyomo_qcr._prepare.obstacles import obstacles, refusal
 from pyomo_qcr._prepare.products import Linearisation, linearise_mixed_products
 from pyomo_qcr._problem import Names, Problem
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._quadratics import Quadratics
 from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._settings import Settings
 
@@ -36,6 +36,31 @@ class Prepared:
     @property
     def problem(self) -> Problem:
         return self.linearisation.problem
+
+    def relaxable(self, keep_inequalities: bool) -> Problem:
+        """What the SDP sees: the rows that can tighten it, and what the products stand for."""
+        problem, products = self.problem, self.linearisation.products
+        terms, is_unbounded = problem.rows.products, np.isinf(problem.upper - problem.lower)
+        is_kept = np.pad(self.is_kept[1:], (0, problem.rows.count - self.original.rows.count))
+        dropped = is_kept & terms.having(is_unbounded[terms.i] | is_unbounded[terms.j])
+        if not keep_inequalities:
+            dropped |= problem.rows.is_quadratic & ~problem.is_equation
+        problem = problem.without_rows(dropped)
+        # A linearised product whose continuous factor is in the PSD block has an entry there.
+        is_smooth = mask_of(problem.functions.products.support, problem.size) & ~problem.is_binary
+        linked = products.having(is_smooth[products.i] | is_smooth[products.j])
+        stand_ins = Quadratics.variables(np.arange(problem.size - products.count, problem.size))
+        return problem.plus_rows((stand_ins - products)[linked], 0.0, 0.0)
+
+    @property
+    def resting_point(self) -> Floats:
+        """A value within the bounds for each of the original's variables."""
+        return np.clip(0.0, self.problem.lower, self.problem.upper)[: self.original.size]
+
+    def origin(self, variable: int) -> int:
+        """The original variable that this one is, or is a bit of."""
+        bit, expansion = variable - self.original.size, self.expansion
+        return int(variable if bit < 0 else expansion.integers[expansion.owner[bit]])
 
     def original_point(self, point: Floats) -> Floats:
         values = self.expansion.values(point)
@@ -68,7 +93,8 @@ def prepare(original: Problem, names: Names, is_shared: Mask, settings: Settings
     declared = _without_constants(rounded_bounds(original, names))
     epigraph = find_epigraph(declared, is_shared)
     if epigraph:
-        declared = _without_epigraph(declared, epigraph)
+        is_epigraph = np.arange(declared.rows.count) == epigraph.row
+        declared = replace(declared.without_rows(is_epigraph), objective=epigraph.objective)
     problem = tightened_bounds(declared, names)
 
     is_kept = np.zeros_like(is_nonconvex)
@@ -92,29 +118,10 @@ def prepare(original: Problem, names: Names, is_shared: Mask, settings: Settings
 
 def _without_constants(problem: Problem) -> Problem:
     """Put in the value of each variable whose bounds meet."""
-    index, is_constant = np.arange(problem.size), problem.lower == problem.upper
+    is_constant = problem.lower == problem.upper
     if is_constant.sum() == 1:
         return problem
-    values = Quadratics.from_terms(
-        problem.size,
-        index,
-        ONE,
-        np.where(is_constant, ONE, index),
-        np.where(is_constant, problem.lower, 1.0),
-    )
-    return problem.with_functions(problem.functions.substituted(values))
-
-
-def _without_epigraph(problem: Problem, epigraph: Epigraph) -> Problem:
-    """Empty the row and do not remove it, so that the other rows keep their indices."""
-    is_other = np.arange(problem.rows.count) != epigraph.row
-    return replace(
-        problem,
-        objective=epigraph.objective,
-        rows=problem.rows.where(is_other[problem.rows.row]),
-        row_lower=np.where(is_other, problem.row_lower, -np.inf),
-        row_upper=np.where(is_other, problem.row_upper, np.inf),
-    )
+    return problem.with_functions(problem.functions.with_values(is_constant, problem.lower))
 
 
 def _tighter_bounds(original: Problem, problem: Problem) -> Quadratics:

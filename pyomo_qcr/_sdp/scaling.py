@@ -27,6 +27,9 @@ class Scaling:
         scalars = sdp.scalars
         rows = np.sqrt(_squared_norms(sdp.rows) + scalars.columns.power(2).sum(axis=1))
         matrix_cost = np.sqrt(_squared_norms(sdp.cost)[0]) / sdp.order
+        if sdp.face is not None:
+            on_face = np.linalg.norm(sdp.restrict(sdp.cost.matrix(sdp.order))[1:]) / sdp.order
+            matrix_cost = max(on_face, 1e-6 * matrix_cost)
         cost = max(matrix_cost, np.abs(scalars.cost).max(initial=0.0))
         return cls(float(cost) or 1.0, np.where(rows > 0, rows, 1.0))
 

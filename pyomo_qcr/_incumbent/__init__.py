@@ -1,0 +1,85 @@
+"""A good feasible point: round the SDP's solution, improve it, and check it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats
+from pyomo_qcr._clock import Deadline
+from pyomo_qcr._incumbent.completion import complete
+from pyomo_qcr._incumbent.tabu import TabuSearch
+from pyomo_qcr._problem import Problem
+from pyomo_qcr._quadratics import ONE
+
+_COMPLETIONS = 3
+_RANK = 8
+
+
+class Incumbent:
+    """The best feasible point of a problem so far. The search is seeded."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._random = np.random.default_rng(0)
+        self.point: Floats | None = None
+        self.cost = np.inf
+
+    def offer(self, point: Floats | None) -> bool:
+        """Return whether the point is feasible."""
+        if point is None or not self._problem.is_feasible(point):
+            return False
+        if (cost := self._problem.cost(point)) < self.cost:
+            self.point, self.cost = point, cost
+        return True
+
+    def search(self, vectors: Floats, others: Floats, deadline: Deadline) -> None:
+        """``vectors`` are a Gram factor of the first variables' moments; ``others`` are values."""
+        problem = self._problem
+        mean = np.concatenate([vectors @ vectors[ONE], others])
+        mean = np.clip(np.nan_to_num(mean), problem.lower, problem.upper)
+        if problem.is_binary[1:].all():
+            found = self._tabu.improve(self._samples(vectors, mean, self._tabu), deadline)
+            self.offer(found[:, 0])
+            return
+        candidates = [mean]
+        if problem.is_binary[: len(vectors)].any():
+            tabu = TabuSearch(_in_binaries(problem, mean))
+            found = tabu.improve(self._samples(vectors, mean, tabu), deadline)
+            found = np.where(problem.is_binary, found.T, mean)
+            first = np.sort(np.unique(found, axis=0, return_index=True)[1])
+            candidates = list(found[first[:_COMPLETIONS]])
+        is_multiplied = np.arange(problem.size) < len(vectors)
+        attempts = [(guess, problem.is_integer & is_multiplied) for guess in candidates]
+        for guess, fixed in attempts[: 1 if deadline.passed else None]:
+            self.offer(complete(problem, guess, fixed, deadline))
+        if self.point is None and attempts[0][1].any() and not deadline.passed:
+            self.offer(complete(problem, mean, np.zeros_like(is_multiplied), deadline))
+
+    def search_near(self, guess: Floats, order: int, deadline: Deadline) -> None:
+        """Search with no SDP to round: the first ``order`` variables get random directions."""
+        spread = 0.5 * self._problem.is_binary[:order, None] / np.sqrt(_RANK)
+        noise = spread * self._random.normal(size=(order, _RANK))
+        self.search(np.column_stack([guess[:order], noise]), guess[order:], deadline)
+
+    @cached_property
+    def _tabu(self) -> TabuSearch:
+        return TabuSearch(self._problem)
+
+    def _samples(self, vectors: Floats, mean: Floats, tabu: TabuSearch) -> Floats:
+        """Goemans and Williamson's rounding, by random hyperplanes. A sample is a column."""
+        samples = self._random.random((len(mean), tabu.width)) < mean[:, None]
+        normals = self._random.normal(size=(vectors.shape[1], tabu.width))
+        sides = (2 * vectors - vectors[ONE]) @ normals > 0
+        samples[: len(vectors)] = sides == sides[ONE]
+        return samples.astype(float)
+
+
+def _in_binaries(problem: Problem, point: Floats) -> Problem:
+    """Hold the other variables at the point, and leave out the rows that have one."""
+    rows, is_other = problem.rows, ~problem.is_binary
+    is_other[ONE] = False
+    pure = problem.with_rows(~rows.having(is_other[rows.i] | is_other[rows.j]))
+    return replace(pure, objective=problem.objective.with_values(is_other, point))

@@ -1,0 +1,98 @@
+"""From the plans to a ``Rewrite``: the new objective, and convex forms of the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats, Ints, Mask
+from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._prepare import Prepared
+from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._reformulate.forms import Forms
+from pyomo_qcr._reformulate.objective import ObjectiveWriter
+from pyomo_qcr._rewrite import Rewrite
+from pyomo_qcr._settings import Settings
+from pyomo_qcr._strategy.plan import Form, Plan
+
+_PIP_GUROBI = 200
+"""The most variables in a quadratic model under the licence that pip's Gurobi comes with."""
+_EXPANDABLE_TAIL = 10
+_COMFORTABLE = (0.1, 1e6)
+
+
+def reformulate(
+    prepared: Prepared, plans: Sequence[Plan], start: Floats, settings: Settings
+) -> Rewrite:
+    rewrite = _build(prepared, plans, start, settings, np.inf)
+    if rewrite.size - 1 <= _PIP_GUROBI or not _may_be_quadratic(prepared, rewrite):
+        return rewrite
+    changed = [plan for plan in plans if not plan.is_idle]
+    factored = sum(len(plan.objective.products.support) for plan in changed)
+    wanted = 0 if settings.target == "gurobi" else max(0, factored - _EXPANDABLE_TAIL)
+    if settings.target == "scip" or prepared.problem.size + wanted > _PIP_GUROBI + 1:
+        return rewrite
+    smaller = _build(prepared, plans, start, settings, _PIP_GUROBI + 1 - 2 * len(changed))
+    return smaller if smaller.size - 1 <= _PIP_GUROBI else rewrite
+
+
+def _build(
+    prepared: Prepared, plans: Sequence[Plan], start: Floats, settings: Settings, most: float
+) -> Rewrite:
+    problem, epigraph = prepared.problem, prepared.epigraph
+    must_change = prepared.is_nonconvex & ~prepared.is_kept & (settings.target == "any")
+    of_objective = [0, epigraph.row + 1] if epigraph else [0]
+    changes_objective = must_change[of_objective].any() or not all(plan.is_idle for plan in plans)
+    must_change[of_objective] = False
+    stays_nonconvex = prepared.is_nonconvex & ~must_change
+
+    is_idle = settings.target != "any" and not changes_objective
+    rewrite = Rewrite(start) if is_idle else prepared.begin_rewrite(start)
+    forms = Forms(rewrite, problem.is_binary, most, settings.max_size)
+    if changes_objective:
+        _write_objective(prepared, plans, forms, settings)
+        stays_nonconvex[of_objective] = False
+    _write_rows(prepared, np.flatnonzero(must_change[1:]), forms, settings)
+    rewrite.is_convex &= not stays_nonconvex.any()
+    return rewrite
+
+
+def _write_objective(
+    prepared: Prepared, plans: Sequence[Plan], forms: Forms, settings: Settings
+) -> None:
+    whole, rewrite = prepared.problem.objective, forms.rewrite
+    unit = float(_units(whole.magnitude)[0])
+    writer = ObjectiveWriter(forms, settings, unit)
+    bodies = Quadratics.stack([writer.write(plan) for plan in plans])
+    unchanged = Quadratics.stack([plan.objective for plan in plans if plan.form is Form.UNCHANGED])
+    rewrite.is_convex &= bool(is_convex(unchanged).all())
+    if prepared.epigraph:
+        original = (prepared.original.objective - whole.constant) * (1 / unit)
+        rewrite.add_inequalities("epigraph", bodies.total() - original)
+        rewrite.replaced_rows.append(prepared.epigraph.row)
+        return
+    body = bodies.total()
+    if unit != 1 and body.is_quadratic[0]:
+        body = forms.above("cost", body, -np.inf)
+    rewrite.objective = body * unit + whole.constant
+
+
+def _write_rows(prepared: Prepared, rows: Ints, forms: Forms, settings: Settings) -> None:
+    """An equation or a range becomes two inequalities (Theorem 1)."""
+    sides = prepared.problem.with_rows(rows).sides()[0]
+    sides = sides * (1 / _units(sides.magnitude))
+    forms.rewrite.add_inequalities("convexified", forms.convex(sides, settings.automatic))
+    forms.rewrite.replaced_rows += rows.tolist()
+
+
+def _units(magnitudes: Floats) -> Floats:
+    """Powers of two, which scale without rounding."""
+    return 2.0 ** np.round(np.log2(magnitudes / np.clip(magnitudes, *_COMFORTABLE)))
+
+
+def _may_be_quadratic(prepared: Prepared, rewrite: Rewrite) -> bool:
+    remaining = prepared.original.functions.is_quadratic
+    remaining[np.array(rewrite.replaced_rows, dtype=int) + 1] = False
+    remaining[0] &= rewrite.objective is None
+    return bool(remaining.any()) or any(part.is_product.any() for part in rewrite.functions())

@@ -1,0 +1,134 @@
+"""Ways to write a function of binaries that is minimised, or bounded from above."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats, Ints, Mask, mask_of
+from pyomo_qcr._curvature import Blocks, schur_complements, unit_diagonal
+from pyomo_qcr._limits import is_sparse, too_large
+from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._rewrite import Rewrite
+
+_MARGIN = 1e-8
+_SMALL_BLOCK = 4
+"""A solver that linearises a block this small again loses nothing."""
+
+
+class Forms:
+    """Each form is at least the function at binary points, and equal for the best new variables."""
+
+    def __init__(self, rewrite: Rewrite, is_binary: Mask, most_variables: float, max_size: int):
+        self.rewrite, self._is_binary = rewrite, is_binary
+        self._most_variables, self._max_size = most_variables, max_size
+
+    @property
+    def room(self) -> float:
+        """How many more variables we may add, where there is a choice."""
+        return max(0.0, self._most_variables - self.rewrite.size)
+
+    def above(self, name: str, functions: Quadratics, lower: float) -> Quadratics:
+        """A new variable that is at least each function, and at least ``lower``."""
+        value = functions(self.rewrite.point).max(keepdims=True)
+        variable = self.rewrite.add_variables(name, value, lower)
+        self.rewrite.add_inequalities(
+            f"{name}_row", functions - variable[np.zeros(functions.count, dtype=int)]
+        )
+        return variable
+
+    def squares(self, factors: Floats, variables: Ints) -> Quadratics:
+        """``|F x|**2`` for each F of a stack, as the squares of new variables ``y = F x``.
+
+        Presolve would turn an expanded ``x**2`` back into x. Only where there is no room for more
+        variables do the last rows of F, the shortest, stay expanded.
+        """
+        layer, place = np.nonzero(factors.any(axis=2))
+        is_named = mask_of(
+            np.argsort(place, kind="stable")[: int(min(self.room, len(place)))], len(place)
+        )
+        rows, columns = factors[layer[is_named], place[is_named]], variables[layer[is_named]]
+        row, column = np.nonzero(rows)
+        linear = Quadratics(len(rows), row, 0 * row + ONE, columns[row, column], rows[row, column])
+        y = self.rewrite.add_variables("factor", linear(self.rewrite.point))
+        self.rewrite.add_equations("factor_row", linear - y)
+        total = y.times(y).regrouped(layer[is_named], len(factors))
+        if is_named.all():
+            return total
+        rest = factors.copy()
+        rest[layer[is_named], place[is_named]] = 0.0
+        return total + self._expanded(rest.transpose(0, 2, 1) @ rest, variables)
+
+    def linearised(self, functions: Quadratics) -> Quadratics:
+        """One variable for each product of two binaries, with the McCormick rows that can bind."""
+        functions = functions.multilinear(self._is_binary)
+        chosen = self._is_binary[functions.i] & self._is_binary[functions.j]
+        width = len(self._is_binary)
+        terms = functions.where(chosen)
+        pairs, pair = np.unique(terms.i * width + terms.j, return_inverse=True)
+        x, y = (Quadratics.variables(index) for index in np.divmod(pairs, width))
+        w = self.rewrite.add_variables("product", x.times(y)(self.rewrite.point), 0.0, 1.0)
+        falls, rises = (mask_of(pair[terms.coefficient * s > 0], len(pairs)) for s in (1, -1))
+        rows = [(x + y - w - 1.0)[falls], (w - x)[rises], (w - y)[rises]]
+        self.rewrite.add_inequalities("mccormick", Quadratics.stack(rows))
+        return functions.where(~chosen) + replace(terms, i=0 * terms.i + ONE, j=w.j[pair])
+
+    def convex(self, functions: Quadratics, linearise: bool, factor: bool = True) -> Quadratics:
+        """Hammer and Rubin's shift, each connected block by its own least eigenvalue.
+
+        Large sparse blocks are linearised instead, and with ``linearise`` all sparse ones.
+        """
+        blocks = Blocks(functions)
+        terms = np.bincount(blocks.of_term, minlength=blocks.count)
+        is_thin = is_sparse(blocks.size, terms) & (blocks.size > _SMALL_BLOCK)
+        is_thin &= linearise and terms[is_thin].sum() <= self.room
+        is_thin = (is_thin | blocks.is_large_and_sparse) & ~blocks.curved()
+        if is_thin.any():
+            thin = blocks.products.where(is_thin[blocks.of_term])
+            functions = functions - thin + self.linearised(thin)
+            blocks = Blocks(functions)
+
+        is_failing = ~blocks.curved()
+        if (largest := blocks.size[is_failing].max(initial=0)) > self._max_size:
+            raise too_large("A nonconvex function", int(largest), self._max_size)
+        pieces, owners = [functions], [np.arange(functions.count)]
+        for chosen, variables, matrices in blocks.stacks(is_failing):
+            is_binary, size = self._is_binary[variables], variables.shape[1]
+            values = np.linalg.eigvalsh(schur_complements(matrices, ~is_binary)[0])
+            shift = is_binary * (_MARGIN * np.abs(values).max(axis=1) - values[:, 0])[:, None]
+            layer = np.arange(len(chosen))[:, None]
+            if factor and size > _SMALL_BLOCK:
+                shifted = matrices + shift[:, :, None] * np.eye(size)
+                pieces.append(self.squares(_triangular_factors(shifted), variables))
+                owners.append(blocks.row[chosen])
+                is_factored = mask_of(chosen, blocks.count)[blocks.of_term]
+                pieces.append(-blocks.products.where(is_factored))
+                owners.append(np.arange(functions.count))
+            else:
+                pieces.append(
+                    Quadratics.from_terms(len(chosen), layer, variables, variables, shift)
+                )
+                owners.append(blocks.row[chosen])
+            pieces.append(Quadratics.from_terms(len(chosen), layer, ONE, variables, -shift))
+            owners.append(blocks.row[chosen])
+        return Quadratics.stack(pieces).regrouped(np.concatenate(owners), functions.count)
+
+    def _expanded(self, matrices: Floats, variables: Ints) -> Quadratics:
+        layer = np.arange(len(matrices))[:, None]
+        is_binary = self._is_binary[variables] & matrices.any(axis=2)
+        margin = is_binary * _MARGIN * np.abs(matrices).max(axis=(1, 2))[:, None]
+        return Quadratics.from_terms(
+            len(matrices), layer[:, :, None], variables[:, :, None], variables[:, None], matrices
+        ) + Quadratics.from_terms(
+            len(matrices), layer, [variables, 0 * variables + ONE], variables, [margin, -margin]
+        )
+
+
+def _triangular_factors(matrices: Floats) -> Floats:
+    """F with ``F'F`` equal to each matrix, which may be singular."""
+    scaled, scale = unit_diagonal(matrices)
+    values, vectors = np.linalg.eigh(scaled)
+    roots = np.sqrt(np.where(values > 1e-13, values, 0.0))
+    factors = np.linalg.qr((roots[:, :, None] * vectors.transpose(0, 2, 1))[:, ::-1], mode="r")
+    return np.where(np.abs(factors) > 1e-14, factors, 0.0) * scale[:, None, :]

@@ -1,0 +1,42 @@
+"""One round of cuts: drop the idle ones, and add the most violated."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_qcr._relaxation.cuts.cliques import grown_cuts, triangle_cuts
+from pyomo_qcr._relaxation.cuts.pool import Cuts
+from pyomo_qcr._relaxation.cuts.products import mccormick_cuts, rlt_cuts
+from pyomo_qcr._relaxation.shor import Relaxation
+from pyomo_qcr._sdp.program import Solution
+
+_IDLE = 1e-7
+_SEED_SIZES = {"pentagon": 3, "heptagon": 5}
+
+
+def separate(
+    relaxation: Relaxation, solution: Solution, families: Collection[str], tolerance: float
+) -> tuple[Relaxation, Solution, int]:
+    """Return the next relaxation, a start for it, and the number of new cuts."""
+    box, factor, order = relaxation.coordinates, solution.factor, relaxation.order
+    of_cuts = relaxation.split(solution.multipliers)[1]
+    is_active = of_cuts > _IDLE * of_cuts.max(initial=0.0)
+    found = [active := relaxation.cuts[is_active]]
+    if "triangle" in families:
+        found.append(triangle_cuts(box, factor, tolerance, 10 * order))
+    if "mccormick" in families:
+        found.append(mccormick_cuts(box, factor, tolerance, 5 * order, "triangle" not in families))
+    if "rlt" in families:
+        linear = relaxation.rows[~relaxation.is_equation & ~relaxation.rows.is_quadratic]
+        found.append(rlt_cuts(box, linear, factor, tolerance, 2 * order))
+    for family, size in _SEED_SIZES.items():
+        if family in families:
+            found.append(grown_cuts(box, factor, active.cliques(size), tolerance, 5 * order))
+    cuts = Cuts.stack(found).distinct(order)
+    added = cuts.count - active.count
+    of_rows = solution.multipliers[: len(solution.multipliers) - len(of_cuts)]
+    multipliers = np.concatenate([of_rows, of_cuts[is_active], np.zeros(added)])
+    return relaxation.with_cuts(cuts), replace(solution, multipliers=multipliers), added

@@ -1,0 +1,78 @@
+"""The objective as the sum of a convex function and of slacks, read off a certificate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats, Ints
+from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._relaxation.certificate import Certificate, face_basis
+from pyomo_qcr._relaxation.parts import Part
+
+_HUGE = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    """``|factor @ x[block]|**2 + affine + pairs + sum(slacks)``, in the whole problem's variables.
+
+    The first two terms are at least the certificate's bound over the linear constraints. The
+    others are at least 0 at feasible points.
+    """
+
+    block: Ints
+    factor: Floats
+    """Upper trapezoidal, but for the constants in its first column."""
+    affine: Quadratics
+    pairs: Quadratics
+    """The slack of McCormick's inequalities for binaries, weighted and summed."""
+    slacks: Quadratics
+    """The weighted slack of each quadratic inequality in binaries."""
+    is_exact: bool
+    """Whether the sum equals the objective at feasible points. If not, it is at most that."""
+
+
+def lagrangian_of(certificate: Certificate, part: Part) -> Lagrangian | None:
+    """``None`` if the multipliers are so large that a solver's tolerances would change the cost."""
+    relaxation, is_binary = certificate.relaxation, part.problem.is_binary
+    box, rows = relaxation.coordinates, relaxation.rows
+    of_rows, of_cuts = relaxation.split(certificate.multipliers)
+    heaviest = (np.abs(of_rows) * rows.magnitude).max(initial=0.0)
+    if heaviest > _HUGE * relaxation.objective.magnitude[0]:
+        return None
+
+    is_active = ~relaxation.is_equation & (of_rows > 0)
+    costs = relaxation.sdp.reduced_costs(certificate.multipliers)
+    scalars = Quadratics.variables(box.order + np.arange(len(costs))) * costs
+    linear = (rows * -of_rows)[is_active & ~relaxation.is_quadratic]
+    affine = box.to_x(Quadratics.stack([scalars, linear]).total() + certificate.constant)
+
+    slacks = box.to_x((rows * -of_rows)[is_active & relaxation.is_quadratic])
+    cuts = box.to_x((relaxation.cuts.functions * -of_cuts)[of_cuts > 0])
+    slack_is_mixed, cut_is_mixed = (
+        each.having(each.is_product & ~(is_binary[each.i] & is_binary[each.j]))
+        for each in (slacks, cuts)
+    )
+    is_pair = ~cut_is_mixed & (np.diff(cuts.products.starts) == 1)
+    return Lagrangian(
+        part.variables[: box.order],
+        _factor_in_x(certificate),
+        affine.renumbered(part.variables),
+        cuts[is_pair].total().renumbered(part.variables),
+        slacks[~slack_is_mixed].renumbered(part.variables),
+        bool(is_pair.all() and not slack_is_mixed.any() and not certificate.has_secants),
+    )
+
+
+def _factor_in_x(certificate: Certificate) -> Floats:
+    box, factor = certificate.relaxation.coordinates, certificate.factor
+    basis = face_basis(certificate.relaxation.sdp)
+    if basis is not None:
+        # Composed with the projection onto the equations, the factor is convex everywhere.
+        full = np.column_stack([factor[:, 1:] @ basis[1:, 1:].T, factor[:, 0]])
+        factor = np.roll(np.linalg.qr(full, mode="r") if len(full) else full, 1, axis=1)
+    factor = factor / box.scale[: box.order]
+    factor[:, ONE] -= factor @ box.centre[: box.order]
+    return np.where(np.abs(factor) > 1e-14 * np.abs(factor).max(axis=0, initial=0.0), factor, 0.0)

@@ -1,0 +1,40 @@
+"""The values that the variables get."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats, mask_of
+from pyomo_qcr._modeling.read import Source
+from pyomo_qcr._modeling.unread import satisfies
+from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._rewrite import Rewrite
+
+
+def best_start(source: Source, found: Floats) -> Floats | None:
+    """The better of the user's values and ours, checked against the model as it was written."""
+    problem, given = source.problem, source.values()
+    feasible = [
+        point
+        for point in (given, found)
+        if problem.is_feasible(point) and satisfies(source.unread, source.variables, point)
+    ]
+    if not source.objective_is_read:
+        return next((point for point in feasible if point is given), None)
+    costs = [problem.cost(point) for point in feasible]
+    margin = 1e-12 * max(map(abs, costs), default=0.0)
+    return next((p for p, c in zip(feasible, costs, strict=True) if c <= min(costs) + margin), None)
+
+
+def values_of_orphans(source: Source, rewrite: Rewrite, resting: Floats) -> Floats:
+    """A solver never sees a variable whose terms cancelled, so it needs a value from us."""
+    problem, given = source.problem, source.values()
+    functions = problem.functions
+    is_gone = mask_of(np.array(rewrite.replaced_rows, dtype=int) + 1, functions.count)
+    is_gone[0] = rewrite.objective is not None
+    remaining = Quadratics.stack([functions[~is_gone], *rewrite.functions()])
+    used = np.zeros(rewrite.size, dtype=bool)
+    used[remaining.i] = used[remaining.j] = True
+    is_whole = ~problem.is_integer | (given == given.round())
+    is_valid = (problem.lower <= given) & (given <= problem.upper) & is_whole
+    return np.where(used[: problem.size] | source.is_shared | is_valid, np.nan, resting)

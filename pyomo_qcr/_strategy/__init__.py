@@ -1,0 +1,121 @@
+"""Decide, part by part, how much to solve and which form to write."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats
+from pyomo_qcr._incumbent import Incumbent
+from pyomo_qcr._limits import is_large_and_sparse, too_large
+from pyomo_qcr._prepare import Prepared
+from pyomo_qcr._prepare.bounds import infeasible
+from pyomo_qcr._problem import Names
+from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._relaxation.face import InfeasibleError
+from pyomo_qcr._relaxation.parts import Part, split
+from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._settings import Settings
+from pyomo_qcr._strategy.automatic import automatic_plan
+from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._strategy.requested import requested_plan
+from pyomo_qcr._strategy.study import Context, Study
+from pyomo_qcr._strategy.without_sdp import (
+    eigenvalue_plan,
+    large_sparse_plan,
+    linear_program_plan,
+    termwise_bound,
+)
+from pyomo_qcr._threads import blas_threads
+from pyomo_qcr.errors import QCRError
+
+_LARGEST_SPARSE_SDP = 1500
+_ROWS_NAMED = 5
+_SECONDS_PER_TERM = 3e-6
+
+
+def plan_problem(
+    prepared: Prepared, given: Floats, names: Names, context: Context
+) -> tuple[list[Plan], Floats]:
+    """Return the plans, and the best point found: NaN in the parts where none was."""
+    settings, is_kept = context.settings, bool(prepared.is_kept[0])
+    problem = prepared.relaxable(keep_inequalities=settings.slacks != "none")
+    parts, start = split(problem), prepared.begin_rewrite(given).point
+    dense = [part for part in parts if not _is_too_sparse(part, settings)]
+    if dense and dense[-1].order - 1 > settings.max_size:
+        subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
+        raise too_large(subject, dense[-1].order - 1, settings.max_size)
+    # Writing the factors comes after the deadline, so it is paid for first.
+    writing = _SECONDS_PER_TERM * sum(part.order**2 / 2 for part in dense)
+    context = replace(context, deadline=context.deadline.earlier(max(0.0, writing - 0.3)))
+
+    plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)
+    later_bounds = np.cumsum([0.0] + [termwise_bound(part) for part in parts[:0:-1]])[::-1]
+    bounds = costs = float(problem.objective.constant[0])
+    context.progress.header()
+    for number, part in enumerate(parts):
+        if context.deadline.passed and len(parts) - number > 1 and part.order > 1:
+            plans.append(_unsolved(parts[number:], is_kept))
+            break
+        incumbent = Incumbent(part.problem)
+        incumbent.offer(start[part.variables])
+        others = bounds + later_bounds[number], costs if part is parts[-1] else np.inf
+        own = replace(context, progress=context.progress.of_part(number + 1, *others))
+        try:
+            with blas_threads(settings.threads, part.order):
+                plans.append(_plan_part(part, incumbent, is_kept, own))
+        except InfeasibleError as error:
+            raise _refusal(part, error, prepared, names) from None
+        bounds, costs = bounds + plans[-1].bound, costs + incumbent.cost
+        if incumbent.point is not None:
+            point[part.variables] = incumbent.point
+    return plans, point
+
+
+def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context) -> Plan:
+    settings = context.settings
+    if settings.method == "eigenvalue":
+        plan = eigenvalue_plan(part, incumbent, context)
+    elif part.order == 1:
+        plan = linear_program_plan(part, incumbent, context)
+    elif _is_too_sparse(part, settings):
+        plan = large_sparse_plan(part, incumbent, context)
+    else:
+        study = Study(part, incumbent, context)
+        if is_kept or not part.has_binary_products or not len(part.problem.objective.row):
+            reason = "Multipliers have nothing to add to the objective, so it stays as it is."
+            plan = Plan(
+                part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status
+            )
+        elif settings.automatic:
+            plan = automatic_plan(study)
+        else:
+            plan = requested_plan(study, tuple(settings.cuts))
+    return replace(plan, form=Form.UNCHANGED, floor=-np.inf, reason="") if is_kept else plan
+
+
+def _is_too_sparse(part: Part, settings: Settings) -> bool:
+    """Whether a dense SDP is out of proportion. On request, one of middling size is still solved."""
+    if not is_large_and_sparse(part.order - 1, part.product_count):
+        return False
+    has_more_to_offer = part.problem.rows.count and settings.cuts != "auto"
+    return part.order > _LARGEST_SPARSE_SDP or not has_more_to_offer
+
+
+def _refusal(part: Part, proof: InfeasibleError, prepared: Prepared, names: Names) -> QCRError:
+    weights = proof.weights * (part.rows < prepared.original.rows.count)
+    order = np.argsort(-weights, kind="stable")
+    rows = part.rows[order[weights[order] > 1e-3 * weights.max(initial=0.0)]]
+    named = ", ".join(names.row(int(row)) for row in rows[:_ROWS_NAMED])
+    more = f" and {len(rows) - _ROWS_NAMED} more" * (len(rows) > _ROWS_NAMED)
+    return infeasible(f"not even its relaxation can satisfy {named or 'the constraints'}{more}")
+
+
+def _unsolved(parts: Sequence[Part], is_kept: bool) -> Plan:
+    objective = Quadratics.stack([part.objective for part in parts]).total()
+    bound = sum(termwise_bound(part) for part in parts)
+    plan = Plan(objective, Form.UNCHANGED, "", bound, status=Status.TIME_LIMIT)
+    reason = "Time ran out, so the rest of the objective is shifted by eigenvalue."
+    return plan if is_kept else replace(plan, form=Form.SHIFTED, floor=bound, reason=reason)

@@ -1,0 +1,38 @@
+"""What was learnt about one part of a problem, and how to write its objective."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._relaxation.lagrangian import Lagrangian
+from pyomo_qcr._sdp.program import Status
+
+
+class Form(Enum):
+    """The forms that need no multipliers."""
+
+    UNCHANGED = auto()
+    LINEARISED = auto()
+    SHIFTED = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Minimise the largest of an exact ``form`` of the objective, a ``cut`` and a ``floor``."""
+
+    objective: Quadratics
+    form: Form | Lagrangian
+    reason: str
+    bound: float = -np.inf
+    floor: float = -np.inf
+    cut: Lagrangian | None = None
+    status: Status | None = None
+    """How the SDP ended, or ``None`` if there was none."""
+
+    @property
+    def is_idle(self) -> bool:
+        return self.form is Form.UNCHANGED and self.cut is None and self.floor == -np.inf

@@ -1,0 +1,55 @@
+"""The paper's method, with the cuts that the user asked for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pyomo_qcr._relaxation.lagrangian import lagrangian_of
+from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._strategy.study import Round, Study
+
+_ROUNDS = 60
+_TOLERANCE = 1e-3
+_EXACT_ROWS = 400
+_PATIENCE = 4
+_PROGRESS = 1e-5
+
+
+def requested_plan(study: Study, families: tuple[str, ...]) -> Plan:
+    latest, bounds = study.shor, [study.shor.bound]
+    while families and len(bounds) <= _ROUNDS and not _has_stalled(bounds):
+        following = study.next_round(latest, families, _TOLERANCE, _EXACT_ROWS)
+        if following is None:
+            break
+        latest = following
+        bounds.append(latest.bound)
+    if latest is not study.shor:
+        study.search(latest)
+    return lagrangian_plan(study, latest)
+
+
+def lagrangian_plan(study: Study, latest: Round) -> Plan:
+    """A plan whose continuous relaxation reaches this round's bound."""
+    part, bound = study.part, latest.bound
+    lagrangian = latest.certificate and lagrangian_of(latest.certificate, part)
+    plan = Plan(part.objective, Form.SHIFTED, "", bound, floor=bound, status=study.status)
+    if lagrangian is None:
+        reason = "The SDP gave no usable multipliers, so the objective is shifted by eigenvalue."
+        return replace(plan, reason=reason)
+    if lagrangian.is_exact:
+        reason = "The objective is a sum of squares, from the multipliers of the SDP."
+        return replace(plan, form=lagrangian, floor=-float("inf"), reason=reason)
+    plain = None
+    if latest.certificate is not study.shor.certificate and study.shor.certificate is not None:
+        plain = lagrangian_of(study.shor.certificate, part)
+    return replace(
+        plan,
+        form=plain if plain is not None and plain.is_exact else Form.SHIFTED,
+        cut=lagrangian,
+        reason="The Lagrangian is not exact by itself, so it bounds the objective as a convex cut.",
+    )
+
+
+def _has_stalled(bounds: list[float]) -> bool:
+    gain = bounds[-1] - bounds[-1 - _PATIENCE] if len(bounds) > 2 * _PATIENCE else float("inf")
+    return gain <= _PROGRESS * abs(bounds[-1])

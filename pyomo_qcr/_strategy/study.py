@@ -1,0 +1,154 @@
+"""The work on one part: its SDP, its rounds of cuts, and the search for a feasible point."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats, sums
+from pyomo_qcr._clock import Deadline, Stopwatch
+from pyomo_qcr._incumbent import Incumbent
+from pyomo_qcr._progress import Progress
+from pyomo_qcr._quadratics import ONE
+from pyomo_qcr._relaxation.certificate import (
+    Certificate,
+    best_certificate,
+    certify,
+    proves_infeasibility,
+)
+from pyomo_qcr._relaxation.cuts.separation import separate
+from pyomo_qcr._relaxation.face import InfeasibleError
+from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
+from pyomo_qcr._sdp import Solver
+from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
+from pyomo_qcr._settings import Settings
+
+logger = logging.getLogger("pyomo_qcr")
+
+_SUSPICIOUS = 1e-3
+
+
+@dataclass(frozen=True)
+class Context:
+    settings: Settings
+    solver: Solver
+    deadline: Deadline
+    watch: Stopwatch
+    progress: Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    relaxation: Relaxation
+    solution: Solution
+    certificate: Certificate | None
+    """The best of this round and of those that led to it."""
+
+    @property
+    def bound(self) -> float:
+        return -np.inf if self.certificate is None else self.certificate.bound
+
+
+class Study:
+    def __init__(self, part: Part, incumbent: Incumbent, context: Context) -> None:
+        self.part, self.incumbent, self.context = part, incumbent, context
+        self._rounds, self._best_bound = 0, -np.inf
+        self.shor = self._solve_shor()
+        self.status = self.shor.solution.status
+        self.search(self.shor)
+        self._show(self.shor)
+
+    def next_round(
+        self, last: Round, families: Collection[str], tolerance: float, exact_below: int = 0
+    ) -> Round | None:
+        """``None`` if time is up or no cut is violated. Few cuts get a full solve, many a sweep."""
+        if self.context.deadline.passed:
+            self.status = Status.TIME_LIMIT
+            return None
+        with self.context.watch.step("cuts"):
+            relaxation, start, added = separate(last.relaxation, last.solution, families, tolerance)
+            if not added and last.solution.status is Status.OPTIMAL:
+                return None
+            rough = relaxation.sdp.rows.count >= exact_below
+            solution = self._solve(self.context.solver.solve_with_cuts, relaxation, rough, start)
+            if solution.status in (Status.FAILED, Status.INFEASIBLE, Status.UNBOUNDED):
+                return None
+            certificate = best_certificate(relaxation, solution.multipliers)
+        is_better = certificate is not None and certificate.bound > last.bound
+        following = Round(relaxation, solution, certificate if is_better else last.certificate)
+        self._show(following)
+        return following
+
+    def search(self, latest: Round) -> None:
+        with self.context.watch.step("start"):
+            self.incumbent.search(*self._vectors(latest), self.context.deadline)
+
+    def mean(self, latest: Round) -> Floats:
+        """The relaxation's value of each variable."""
+        vectors, others = self._vectors(latest)
+        return np.concatenate([vectors @ vectors[ONE], others])
+
+    def _vectors(self, latest: Round) -> tuple[Floats, Floats]:
+        box, solution = latest.relaxation.coordinates, latest.solution
+        factor = np.nan_to_num(solution.factor, posinf=0.0, neginf=0.0).clip(-1e20, 1e20)
+        return box.vectors(factor), solution.scalars + box.centre[box.order :]
+
+    def _solve_shor(self) -> Round:
+        with self.context.watch.step("sdp"):
+            relaxation = shor_relaxation(self.part)
+            solution = self._solve(self.context.solver.solve, relaxation, False, None)
+            certificate = best_certificate(relaxation, solution.multipliers)
+            if solution.status is Status.OPTIMAL:
+                _warn_of_a_shortfall(relaxation, solution, certificate)
+                return Round(relaxation, solution, certificate)
+            if proves_infeasibility(relaxation, solution.multipliers):
+                raise InfeasibleError(self._row_weights(relaxation, solution.multipliers))
+            if solution.status is Status.INFEASIBLE:  # the solver's word is no proof
+                solution = Solution.blank(relaxation.sdp, Status.FAILED)
+            plain = certify(relaxation, np.zeros_like(solution.multipliers))
+            found = [each for each in (certificate, plain) if each is not None]
+            return Round(relaxation, solution, max(found, key=lambda c: c.bound, default=None))
+
+    def _solve(
+        self, backend: Backend, relaxation: Relaxation, rough: bool, start: Solution | None
+    ) -> Solution:
+        effort = Effort(self.context.deadline, self.context.settings.threads, rough)
+        try:
+            solution = backend(relaxation.sdp, effort, start)
+        except Exception as error:  # any multipliers give an exact model, zeros included
+            logger.warning("The SDP solver failed with %r.", error)
+            return Solution.blank(relaxation.sdp, Status.FAILED)
+        numbers = solution.multipliers, solution.factor, solution.scalars
+        if solution.factor.size and all(np.isfinite(each).all() for each in numbers):
+            return solution
+        blank = Solution.blank(relaxation.sdp, Status.FAILED)
+        is_ray = solution.status is Status.INFEASIBLE and np.isfinite(numbers[0]).all()
+        return replace(blank, status=solution.status, multipliers=numbers[0]) if is_ray else blank
+
+    def _row_weights(self, relaxation: Relaxation, multipliers: Floats) -> Floats:
+        weights = np.abs(relaxation.split(multipliers)[0]) * relaxation.rows.magnitude
+        known = relaxation.origin != NO_ROW
+        return sums(relaxation.origin[known], weights[known], self.part.problem.rows.count)
+
+    def _show(self, latest: Round) -> None:
+        self._best_bound = max(self._best_bound, latest.bound)
+        cuts = latest.relaxation.cuts.count
+        self.context.progress.show(self._rounds, cuts, self._best_bound, self.incumbent.cost)
+        self._rounds += 1
+
+
+def _warn_of_a_shortfall(
+    relaxation: Relaxation, solution: Solution, certificate: Certificate | None
+) -> None:
+    claim = solution.objective + relaxation.sdp.offset
+    shortfall = claim - (-np.inf if certificate is None else certificate.bound)
+    if shortfall > _SUSPICIOUS * (abs(claim) + relaxation.objective.magnitude[0]):
+        logger.warning(
+            "The SDP solver's multipliers prove a bound %.3g short of the value that it claims. "
+            "The model is exact all the same. Another sdp_solver may give a stronger bound.",
+            shortfall,
+        )

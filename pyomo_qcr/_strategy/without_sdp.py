@@ -1,0 +1,86 @@
+"""Plans for the parts that get no dense SDP."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats
+from pyomo_qcr._incumbent import Incumbent
+from pyomo_qcr._linear_program import solve_linear_program
+from pyomo_qcr._relaxation.certificate import least_over_scalars
+from pyomo_qcr._relaxation.face import InfeasibleError
+from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._relaxation.shor import shor_relaxation
+from pyomo_qcr._relaxation.sparse_certificate import sparse_bound
+from pyomo_qcr._sdp.builtin import solve_builtin
+from pyomo_qcr._sdp.program import Effort, Scalars
+from pyomo_qcr._strategy.automatic import linear_plan
+from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._strategy.study import Context
+
+_LARGEST_LP = 1e6
+
+
+def termwise_bound(part: Part) -> float:
+    problem = part.problem
+    objective = problem.objective.multilinear(problem.is_binary)
+    return float(objective.extremes(problem.lower, problem.upper)[0][0])
+
+
+def linear_program_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
+    """The SDP of a linear part is its LP relaxation."""
+    problem, bound, guess = part.problem, termwise_bound(part), _centre(part)
+    if len(problem.rows.row) <= _LARGEST_LP:
+        with context.watch.step("sdp"):
+            cost = problem.objective.jacobian(problem.size).toarray()[0]
+            result = solve_linear_program(problem, cost, context.deadline)
+        if result.is_infeasible:
+            raise InfeasibleError(np.ones(problem.rows.count))
+        if result.point is not None:
+            bound, guess = result.bound, result.point
+    if not incumbent.offer(guess):
+        _search_near(guess, 1, incumbent, context)
+    return Plan(part.objective, Form.UNCHANGED, "", bound)
+
+
+def eigenvalue_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
+    _search_near(_centre(part), part.order, incumbent, context)
+    reason = "The objective is shifted by its least eigenvalue, as method='eigenvalue' asks."
+    return Plan(part.objective, Form.SHIFTED if part.order > 1 else Form.UNCHANGED, reason)
+
+
+def large_sparse_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
+    """Bound the objective without the rows, by a low-rank SDP if only binaries are multiplied."""
+    problem, settings = part.problem, context.settings
+    plan = Plan(part.objective, Form.UNCHANGED, "", termwise_bound(part))
+    if problem.is_binary[1 : part.order].all():
+        with context.watch.step("sdp"):
+            free = replace(part, problem=problem.with_rows(np.zeros(0, dtype=int)))
+            relaxation = shor_relaxation(free)
+            sdp = replace(relaxation.sdp, scalars=Scalars.none(part.order))
+            effort = Effort(context.deadline.share(0.6), settings.threads, rough=True)
+            solution = solve_builtin(sdp, effort)
+            bound = sparse_bound(sdp, solution.multipliers, context.deadline)
+            bound += least_over_scalars(relaxation.sdp, solution.multipliers)
+        plan = replace(plan, bound=max(plan.bound, bound), status=solution.status)
+        with context.watch.step("start"):
+            vectors = relaxation.coordinates.vectors(solution.factor)
+            incumbent.search(vectors, _centre(part)[part.order :], context.deadline)
+    else:
+        _search_near(_centre(part), part.order, incumbent, context)
+    context.progress.show(0, 0, plan.bound, incumbent.cost)
+    if not part.has_binary_products:
+        return replace(plan, reason="The model is large, and multiplies no binaries.")
+    return linear_plan(plan, "The model is large and sparse", settings.target)
+
+
+def _centre(part: Part) -> Floats:
+    problem = part.problem
+    return np.where(problem.is_binary, 0.5, np.clip(0.0, problem.lower, problem.upper))
+
+
+def _search_near(guess: Floats, order: int, incumbent: Incumbent, context: Context) -> None:
+    with context.watch.step("start"):
+        incumbent.search_near(guess, order, context.deadline)

@@ -1,0 +1,92 @@
+"""Gather what the steps found into a ``Report``."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_qcr._arrays import Floats
+from pyomo_qcr._modeling.read import Source
+from pyomo_qcr._prepare import Prepared
+from pyomo_qcr._rewrite import Rewrite
+from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._strategy.plan import Plan
+from pyomo_qcr._strategy.structure import objective_step
+from pyomo_qcr._strategy.study import Context
+from pyomo_qcr.report import Report
+
+logger = logging.getLogger("pyomo_qcr")
+
+_ABSOLUTE_GAP = {"gurobi": "MIPGapAbs", "scip": "limits/absgap"}
+_WARNINGS = {
+    Status.STALLED: "The SDP solver stalled",
+    Status.TIME_LIMIT: "The SDP ran out of time",
+    Status.UNBOUNDED: "The SDP is unbounded",
+    Status.FAILED: "The SDP solver failed",
+}
+
+
+def summarise(
+    source: Source,
+    prepared: Prepared,
+    plans: Sequence[Plan],
+    rewrite: Rewrite,
+    start: Floats | None,
+    original_objective: object,
+    context: Context,
+) -> Report:
+    statuses = [plan.status for plan in plans if plan.status is not None]
+    status = max(statuses, key=list(Status).index, default=None)
+    if status in _WARNINGS:
+        logger.warning(
+            "%s. The model is still exact, but its bound may be weak.", _WARNINGS[status]
+        )
+    bound = float(prepared.problem.objective.constant[0]) + sum(plan.bound for plan in plans)
+    has_objective = source.active_objective is not None and source.objective_is_read
+    has_bound = has_objective and np.isfinite(bound) and context.settings.method == "sdp"
+    cost = None if start is None or not has_objective else source.problem.cost(start)
+    components = [source.active_objective, *source.constraints]
+    kept = [components[place] for place in np.flatnonzero(prepared.is_kept)] + source.not_quadratic
+    return Report(
+        bound=source.sign * bound + 0.0 if has_bound else None,
+        incumbent=None if cost is None else source.sign * cost + 0.0,
+        convex=rewrite.is_convex and not kept,
+        status="skipped" if status is None else status.value,
+        sdp_solver=None if status is None else context.solver.name,
+        timings=context.watch.timings(),
+        original_objective=original_objective,
+        solver_options=_solver_options(prepared, rewrite, context.settings.target, bound),
+        kept=tuple(component.name for component in kept),
+        notes=_notes(prepared, plans, rewrite),
+    )
+
+
+def _solver_options(
+    prepared: Prepared, rewrite: Rewrite, target: str, bound: float
+) -> dict[str, float]:
+    if target == "any" or not rewrite.variables:
+        return {}
+    options = {}
+    if target == "scip":  # or SCIP ignores a start that sets the integers alone
+        options["heuristics/completesol/maxunknownrate"] = 1.0
+    # The form hides that the objective moves in steps. Leave room for the solver's own error.
+    step = 0.0 if prepared.epigraph else objective_step(prepared.problem)
+    gap = step - max(0.02 * step, 2e-6 * abs(bound))
+    if rewrite.objective is not None and gap > 0:
+        options[_ABSOLUTE_GAP[target]] = gap
+    return options
+
+
+def _notes(prepared: Prepared, plans: Sequence[Plan], rewrite: Rewrite) -> tuple[str, ...]:
+    notes = ["The objective is the function in its epigraph row."] * bool(prepared.epigraph)
+    for reason, count in Counter(plan.reason for plan in plans if plan.reason).items():
+        notes.append(reason + (f" This holds for {count} independent parts." * (count > 1)))
+    sizes = {name: sum(len(b.indices) for b in each) for name, each in rewrite.variables.items()}
+    if sizes:
+        notes.append(f"New variables: {', '.join(f'{n} {name}' for name, n in sizes.items())}.")
+    if rewrite.replaced_rows:
+        notes.append(f"Constraints replaced by convex forms: {len(rewrite.replaced_rows)}.")
+    return tuple(notes)
