@@ -11,7 +11,7 @@ from pyomo_qcr._problem import Problem
 from pyomo_qcr._quadratics import ONE
 
 _WIDTH = 24
-_WORK = 1e7
+_WORK = 5e6
 _DENSE_SIZE = 2000
 _TOLERANCE = 1e-9
 

@@ -78,3 +78,8 @@ class Coordinates:
         """Turn a Gram factor of the block's moments in z into one of its moments in x."""
         centre, scale = self.centre[: self.order, None], self.scale[: self.order, None]
         return centre * factor[ONE] + scale * factor
+
+    def factor(self, vectors: Floats) -> Floats:
+        """The inverse of ``vectors``."""
+        centre, scale = self.centre[: self.order, None], self.scale[: self.order, None]
+        return (vectors - centre * vectors[ONE]) / scale

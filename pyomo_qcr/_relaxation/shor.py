@@ -68,9 +68,9 @@ class Relaxation:
         return replace(self, cuts=cuts)
 
 
-def shor_relaxation(part: Part) -> Relaxation:
+def shor_relaxation(part: Part, signs: bool = True) -> Relaxation:
     problem, order = part.problem, part.order
-    box = Coordinates.of(part, signs=_prefers_signs(problem))
+    box = Coordinates.of(part, signs and _prefers_signs(problem))
     is_quadratic = problem.rows.is_quadratic
     equations, equal = problem.equations(), np.flatnonzero(problem.is_equation)
     on_face = ~equations.having(equations.j >= order) & ~is_quadratic[equal]

@@ -15,6 +15,7 @@ from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
     has_few_products,
+    is_convex_and_tight,
     linearisation_is_tight,
     objective_step,
     rounded_up,
@@ -27,9 +28,9 @@ _TOLERANCE = 1e-2
 _LARGEST_ORDER = 500
 _ROUNDS = 60
 _FIRST_ROUND = {"triangle": 0, "mccormick": 0, "rlt": 0, "pentagon": 4, "heptagon": 8}
-_SEARCHES = (2, 5, 9, 14, 20, 30, 45)
+_SEARCHES = (3, 7, 12, 20, 30, 45)
 _MCCORMICK_ROUNDS = 10
-_MCCORMICK_ROUNDS_IF_CLOSED = 3
+_MCCORMICK_ROUNDS_IF_CLOSED = 2
 
 
 def automatic_plan(study: Study) -> Plan:
@@ -39,12 +40,17 @@ def automatic_plan(study: Study) -> Plan:
     guess = study.mean(study.shor)
     if linearisation_is_tight(part, guess, study.incumbent.cost, study.context.deadline):
         return _linear_plan(study, step, "The model's LP relaxation is tight")
+    if study.context.settings.target == "gurobi" and is_convex_and_tight(
+        part, study.shor.bound, study.incumbent.cost
+    ):
+        reason = "The model is convex and its relaxation is tight, so Gurobi is left to itself."
+        return Plan(part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
     if study.shor.certificate is None or part.order > _LARGEST_ORDER:
         return lagrangian_plan(study, study.shor)
 
-    strongest = _try_to_close(study, step)
+    latest = study.first_round()
+    strongest = _try_to_close(study, latest, step)
     is_closed = _distance(study, strongest, step) <= 0
-    latest = study.shor
     for _ in range(_MCCORMICK_ROUNDS_IF_CLOSED if is_closed else _MCCORMICK_ROUNDS):
         if (following := study.next_round(latest, ["mccormick"], _TOLERANCE)) is None:
             break
@@ -84,8 +90,8 @@ def _distance(study: Study, latest: Round, step: float) -> float:
     return cost - max(_CLOSED * scale, step * (1 - 1e-4)) - latest.bound
 
 
-def _try_to_close(study: Study, step: float) -> Round:
-    latest, bounds = study.shor, [study.shor.bound]
+def _try_to_close(study: Study, latest: Round, step: float) -> Round:
+    bounds = [latest.bound]
     for number in range(_ROUNDS):
         distance = _distance(study, latest, step)
         if distance <= 0 or _is_hopeless(bounds, distance):

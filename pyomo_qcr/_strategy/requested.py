@@ -16,15 +16,16 @@ _PROGRESS = 1e-5
 
 
 def requested_plan(study: Study, families: tuple[str, ...]) -> Plan:
-    latest, bounds = study.shor, [study.shor.bound]
-    while families and len(bounds) <= _ROUNDS and not _has_stalled(bounds):
+    if not families:
+        return lagrangian_plan(study, study.shor)
+    latest, bounds = study.first_round(), [study.shor.bound]
+    while len(bounds) <= _ROUNDS and not _has_stalled(bounds):
         following = study.next_round(latest, families, _TOLERANCE, _EXACT_ROWS)
         if following is None:
             break
         latest = following
         bounds.append(latest.bound)
-    if latest is not study.shor:
-        study.search(latest)
+    study.search(latest)
     return lagrangian_plan(study, latest)
 
 

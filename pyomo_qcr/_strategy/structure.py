@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_qcr._arrays import Floats
 from pyomo_qcr._clock import Deadline
+from pyomo_qcr._curvature import is_convex
 from pyomo_qcr._limits import is_sparse
 from pyomo_qcr._linear_program import solve_linear_program
 from pyomo_qcr._problem import Problem
@@ -42,6 +43,11 @@ def linearisation_is_tight(part: Part, guess: Floats, incumbent: float, deadline
         linear = linear.plus_rows(rows, -np.inf, 0.0)
     cost = functions[0].jacobian(linear.size).toarray()[0]
     return solve_linear_program(linear, cost, deadline).bound >= goal
+
+
+def is_convex_and_tight(part: Part, bound: float, incumbent: float) -> bool:
+    is_tight = incumbent - bound <= _TIGHT * abs(incumbent) < np.inf
+    return is_tight and bool(is_convex(part.problem.one_sided_functions()[0]).all())
 
 
 def _envelope(problem: Problem, point: Floats) -> float:

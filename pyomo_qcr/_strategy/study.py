@@ -30,6 +30,7 @@ from pyomo_qcr._settings import Settings
 logger = logging.getLogger("pyomo_qcr")
 
 _SUSPICIOUS = 1e-3
+_FEW_ONES = 0.3
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,23 @@ class Study:
         following = Round(relaxation, solution, certificate if is_better else last.certificate)
         self._show(following)
         return following
+
+    def first_round(self) -> Round:
+        """Where few binaries are 1, the first-order method is far faster without signs."""
+        is_binary, point = self.shor.relaxation.coordinates.is_binary, self.incumbent.point
+        values = (self.mean(self.shor) if point is None else point)[: self.part.order]
+        if values[is_binary].mean() > _FEW_ONES:
+            return self.shor
+        relaxation, solution = shor_relaxation(self.part, signs=False), self.shor.solution
+        old, new, multipliers = (
+            self.shor.relaxation.sdp,
+            relaxation.sdp,
+            solution.multipliers.copy(),
+        )
+        multipliers[0] += new.offset - old.offset - (new.rhs - old.rhs) @ multipliers
+        factor = relaxation.coordinates.factor(self._vectors(self.shor)[0])
+        start = Solution(solution.status, multipliers, factor, solution.scalars)
+        return Round(relaxation, start, self.shor.certificate)
 
     def search(self, latest: Round) -> None:
         with self.context.watch.step("start"):

@@ -10,9 +10,21 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_qcr._arrays import Floats, Ints
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.coordinates import Coordinates
 from pyomo_qcr._relaxation.cuts.pool import Cuts, most_violated
+
+
+def pair_cuts(box: Coordinates, factor: Floats, tolerance: float, limit: int) -> Cuts:
+    """McCormick's inequalities for binaries."""
+    moments = _sign_moments(box, factor)
+    count = len(moments)
+    i, j = (index + 1 for index in np.triu_indices(count - 1, 1))
+    left, right = np.array([[1], [1], [-1], [-1]]), np.array([[1], [-1], [1], [-1]])
+    slack = 1 + left * moments[ONE, i] + right * moments[ONE, j] + left * right * moments[i, j]
+    case, pair = np.unravel_index(most_violated(-slack.ravel(), tolerance, limit), slack.shape)
+    members = [0 * pair + ONE, i[pair] + count * (case // 2), j[pair] + count * (case % 2)]
+    return _clique_cuts(box, np.column_stack(members))
 
 
 def triangle_cuts(box: Coordinates, factor: Floats, tolerance: float, limit: int) -> Cuts:
@@ -21,7 +33,7 @@ def triangle_cuts(box: Coordinates, factor: Floats, tolerance: float, limit: int
     count = len(moments)
     third, reach = np.zeros((2, count, count), dtype=np.int64), np.zeros((2, count, count))
     signs = np.array([1, -1], dtype=np.float32)[:, None, None]
-    for i in range(count - 2):
+    for i in range(1, count - 2):
         pull = np.abs(moments[i, i + 1 :] + signs * moments[i + 1 :, i + 1 :])
         third[:, i, i + 1 :] = i + 1 + pull.argmax(axis=2)
         reach[:, i, i + 1 :] = pull.max(axis=2)

@@ -12,14 +12,12 @@ from pyomo_qcr._relaxation.cuts.pool import Cuts, most_violated
 _MOST_ROWS = 1000
 
 
-def mccormick_cuts(
-    box: Coordinates, factor: Floats, tolerance: float, limit: int, of_binaries: bool
-) -> Cuts:
-    """Without ``of_binaries``, leave out the pairs that the triangle inequalities cover."""
-    bounds, is_binary = _bound_factors(box)
-    if not of_binaries and is_binary.all():
+def mccormick_cuts(box: Coordinates, factor: Floats, tolerance: float, limit: int) -> Cuts:
+    """For the pairs with a continuous variable. Those of two binaries are cliques."""
+    if box.is_binary[1:].all():
         return Cuts.none()
-    allowed = np.triu(of_binaries | ~np.outer(is_binary, is_binary))
+    bounds, is_binary = _bound_factors(box)
+    allowed = np.triu(~np.outer(is_binary, is_binary))
     return _violated_products(bounds, bounds, allowed, factor, tolerance, limit)
 
 

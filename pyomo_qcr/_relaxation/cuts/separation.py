@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._relaxation.cuts.cliques import grown_cuts, triangle_cuts
+from pyomo_qcr._relaxation.cuts.cliques import grown_cuts, pair_cuts, triangle_cuts
 from pyomo_qcr._relaxation.cuts.pool import Cuts
 from pyomo_qcr._relaxation.cuts.products import mccormick_cuts, rlt_cuts
 from pyomo_qcr._relaxation.shor import Relaxation
@@ -26,9 +26,10 @@ def separate(
     is_active = of_cuts > _IDLE * of_cuts.max(initial=0.0)
     found = [active := relaxation.cuts[is_active]]
     if "triangle" in families:
-        found.append(triangle_cuts(box, factor, tolerance, 10 * order))
+        found.append(triangle_cuts(box, factor, tolerance, 15 * order))
     if "mccormick" in families:
-        found.append(mccormick_cuts(box, factor, tolerance, 5 * order, "triangle" not in families))
+        found.append(pair_cuts(box, factor, tolerance, 10 * order))
+        found.append(mccormick_cuts(box, factor, tolerance, 5 * order))
     if "rlt" in families:
         linear = relaxation.rows[~relaxation.is_equation & ~relaxation.rows.is_quadratic]
         found.append(rlt_cuts(box, linear, factor, tolerance, 2 * order))

@@ -18,10 +18,11 @@ from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status
 
 _SWEEP = 48
 _SWEEPS = 150
-_GRADIENT_STEPS = 4
+_GRADIENT_STEPS = 6
 _MOMENTUM = 0.7
 _RELAXATION = 1.6
-_BALANCE = 2.0
+_BALANCE = 0.45
+_FIRST_PENALTY = 0.5
 _TOLERANCE = 1e-6
 
 
@@ -52,9 +53,9 @@ def solve_admm(sdp: SDP, effort: Effort, start: Solution | None) -> Solution:
         y, s, penalty = remembered.point, remembered.dual_slack, remembered.penalty
     else:
         y = cone.flatten(start.factor @ start.factor.T, start.scalars)
-        s, penalty = (cost + adjoint @ w) * w.any(), 1.0
+        s, penalty = (cost + adjoint @ w) * w.any(), _FIRST_PENALTY
 
-    status, dual = Status.TIME_LIMIT, -np.inf
+    status, dual, anchor = Status.TIME_LIMIT, -np.inf, (y, s)
     sweeps = 1 if effort.rough else _SWEEPS
     for iteration in effort.deadline.steps(sweeps * _SWEEP):
         target = penalty * y - cost + s
@@ -74,8 +75,7 @@ def solve_admm(sdp: SDP, effort: Effort, start: Solution | None) -> Solution:
         )
         dual_residual = penalty * np.linalg.norm(y - last)
         dual = float(s @ y - sdp.rhs @ w)
-        balance = np.sqrt(_BALANCE * (primal_residual + 1e-12) / (dual_residual + 1e-12))
-        penalty = float(np.clip(penalty * np.clip(balance, 0.7, 1.4), 1e-4, 1e4))
+        penalty, anchor = _rebalanced(penalty, y - anchor[0], s - anchor[1]), (y, s)
         size = min(1 + abs(dual), 1e-3 * (1 + abs(dual)) + abs(dual + sdp.offset))
         error = (dual_residual * np.linalg.norm(y) + primal_residual * np.linalg.norm(s)) / size
         if max(error, primal_residual / (1 + np.linalg.norm(y))) < _TOLERANCE:
@@ -85,6 +85,12 @@ def solve_admm(sdp: SDP, effort: Effort, start: Solution | None) -> Solution:
             status = Status.INACCURATE if effort.rough or error < 1e-3 else Status.STALLED
     factor, scalars = cone.split(y)
     return Solution(status, w, factor, scalars, dual, {"admm": _State(y, s, penalty)})
+
+
+def _rebalanced(penalty: float, primal_move: Floats, dual_move: Floats) -> float:
+    """Follow the ratio of the distances moved, leaning to the dual side, which gives the bound."""
+    ratio = (np.linalg.norm(dual_move) + 1e-12) / (np.linalg.norm(primal_move) + 1e-12)
+    return float(np.clip(penalty**0.3 * (_BALANCE * ratio) ** 0.7, 1e-4, 1e4))
 
 
 def _step_lengths(rows: sparse.csr_array, adjoint: sparse.csr_array) -> Floats:
