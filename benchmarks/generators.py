@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Callable
 from functools import partial
@@ -39,8 +40,10 @@ def knapsack(size: int, density: float, *, seed: int) -> pyo.ConcreteModel:
     return models.knapsack(profits, weights, sum(weights) // 2)
 
 
-def torus(rows: int, columns: int, *, seed: int) -> pyo.ConcreteModel:
-    """Max-cut on a toroidal grid, with weights of either sign."""
+def torus(nodes: int, *, seed: int) -> pyo.ConcreteModel:
+    """Max-cut on the squarest toroidal grid with this many nodes, with weights of either sign."""
+    rows = max(k for k in range(1, math.isqrt(nodes) + 1) if nodes % k == 0)
+    columns = nodes // rows
     rng = random.Random(seed)
     edges = [
         (r * columns + c, (r + down) % rows * columns + (c + right) % columns, rng.randint(-99, 99))

@@ -16,6 +16,7 @@ from pyomo_qcr._quadratics import ONE
 
 _COMPLETIONS = 3
 _RANK = 8
+_SMALL_LP = 2000
 
 
 class Incumbent:
@@ -55,7 +56,8 @@ class Incumbent:
         attempts = [(guess, problem.is_integer & is_multiplied) for guess in candidates]
         for guess, fixed in attempts[: 1 if deadline.passed else None]:
             self.offer(complete(problem, guess, fixed, deadline))
-        if self.point is None and attempts[0][1].any() and not deadline.passed:
+        is_worth_it = self.point is None or len(problem.rows.row) <= _SMALL_LP
+        if is_worth_it and attempts[0][1].any() and not deadline.passed:
             self.offer(complete(problem, mean, np.zeros_like(is_multiplied), deadline))
 
     def search_near(self, guess: Floats, order: int, deadline: Deadline) -> None:

@@ -53,6 +53,15 @@ class Prepared:
         return problem.plus_rows((stand_ins - products)[linked], 0.0, 0.0)
 
     @property
+    def is_mixed_and_convex(self) -> bool:
+        """Whether the original is convex, an epigraph aside, and multiplies more than binaries."""
+        original, is_nonconvex = self.original, self.is_nonconvex.copy()
+        if self.epigraph:
+            is_nonconvex[self.epigraph.row + 1] = not is_convex(self.epigraph.objective)[0]
+        is_mixed = not original.is_binary[original.functions.products.support].all()
+        return is_mixed and not is_nonconvex.any()
+
+    @property
     def resting_point(self) -> Floats:
         """A value within the bounds for each of the original's variables."""
         return np.clip(0.0, self.problem.lower, self.problem.upper)[: self.original.size]

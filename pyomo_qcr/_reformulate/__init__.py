@@ -54,6 +54,8 @@ def _build(
         _write_objective(prepared, plans, forms, settings)
         stays_nonconvex[of_objective] = False
     _write_rows(prepared, np.flatnonzero(must_change[1:]), forms, settings)
+    if settings.target == "gurobi":
+        _split_ranges(prepared, rewrite)
     rewrite.is_convex &= not stays_nonconvex.any()
     return rewrite
 
@@ -84,6 +86,15 @@ def _write_rows(prepared: Prepared, rows: Ints, forms: Forms, settings: Settings
     sides = sides * (1 / _units(sides.magnitude))
     forms.rewrite.add_inequalities("convexified", forms.convex(sides, settings.automatic))
     forms.rewrite.replaced_rows += rows.tolist()
+
+
+def _split_ranges(prepared: Prepared, rewrite: Rewrite) -> None:
+    """Pyomo's interfaces to Gurobi refuse a ranged quadratic row, or drop its products unasked."""
+    original = prepared.original
+    is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
+    rows = np.flatnonzero(is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:])
+    rewrite.add_inequalities("side", original.with_rows(rows).sides()[0])
+    rewrite.replaced_rows += rows.tolist()
 
 
 def _units(magnitudes: Floats) -> Floats:

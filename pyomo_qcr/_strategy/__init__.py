@@ -49,7 +49,8 @@ def plan_problem(
         raise too_large(subject, dense[-1].order - 1, settings.max_size)
     # Writing the factors comes after the deadline, so it is paid for first.
     writing = _SECONDS_PER_TERM * sum(part.order**2 / 2 for part in dense)
-    context = replace(context, deadline=context.deadline.earlier(max(0.0, writing - 0.3)))
+    deadline = context.deadline.earlier(max(0.0, writing - 0.3))
+    context = replace(context, deadline=deadline, is_mixed_and_convex=prepared.is_mixed_and_convex)
 
     plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)
     later_bounds = np.cumsum([0.0] + [termwise_bound(part) for part in parts[:0:-1]])[::-1]

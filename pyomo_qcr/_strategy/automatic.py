@@ -11,104 +11,89 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_qcr._strategy.closing import TOLERANCE, close_gap, is_closed
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
     has_few_products,
-    is_convex_and_tight,
-    linearisation_is_tight,
+    is_nearly_convex,
+    linearisation_reaches,
     objective_step,
     rounded_up,
 )
 from pyomo_qcr._strategy.study import Round, Study
 
-_CLOSED = 5e-5
-"""Half the relative gap at which Gurobi stops by default."""
-_TOLERANCE = 1e-2
+_TIGHT = 0.05
+_SMALL = 30
 _LARGEST_ORDER = 500
-_ROUNDS = 60
-_FIRST_ROUND = {"triangle": 0, "mccormick": 0, "rlt": 0, "pentagon": 4, "heptagon": 8}
-_SEARCHES = (3, 7, 12, 20, 30, 45)
+_TERMS_PER_ENTRY = 20
 _MCCORMICK_ROUNDS = 10
 _MCCORMICK_ROUNDS_IF_CLOSED = 2
 
 
 def automatic_plan(study: Study) -> Plan:
-    part, step = study.part, objective_step(study.part.problem)
-    if has_few_products(part):
-        return _linear_plan(study, step, "The model is sparse")
-    guess = study.mean(study.shor)
-    if linearisation_is_tight(part, guess, study.incumbent.cost, study.context.deadline):
-        return _linear_plan(study, step, "The model's LP relaxation is tight")
-    if study.context.settings.target == "gurobi" and is_convex_and_tight(
-        part, study.shor.bound, study.incumbent.cost
-    ):
-        reason = "The model is convex and its relaxation is tight, so Gurobi is left to itself."
-        return Plan(part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
-    if study.shor.certificate is None or part.order > _LARGEST_ORDER:
+    part, target, cost = study.part, study.context.settings.target, study.incumbent.cost
+    tight = cost - _TIGHT * abs(cost) if cost < np.inf else np.inf
+    if study.context.is_mixed_and_convex:
+        return _convex_plan(study, "The model is convex already")
+    if has_few_products(part, target):
+        return _linear_plan(study, study.shor, "The model is sparse")
+    if _linearisation_reaches(study, tight):
+        return _linear_plan(study, study.shor, "The model's LP relaxation is tight")
+    if target == "gurobi" and study.shor.bound >= tight and is_nearly_convex(part):
+        return _convex_plan(study, "The model is convex, and its relaxation is tight")
+    is_mostly_linear = len(part.problem.rows.row) > _TERMS_PER_ENTRY * part.order**2 + 1000
+    if study.shor.certificate is None or part.order > _LARGEST_ORDER or is_mostly_linear:
         return lagrangian_plan(study, study.shor)
 
-    latest = study.first_round()
-    strongest = _try_to_close(study, latest, step)
-    is_closed = _distance(study, strongest, step) <= 0
-    for _ in range(_MCCORMICK_ROUNDS_IF_CLOSED if is_closed else _MCCORMICK_ROUNDS):
-        if (following := study.next_round(latest, ["mccormick"], _TOLERANCE)) is None:
-            break
-        latest = following
-    plan = lagrangian_plan(study, latest)
-    if not is_closed:
-        return replace(plan, reason=f"The model is dense, and cuts left a gap. {plan.reason}")
-    floor = max(rounded_up(strongest.bound, step), plan.bound)
-    reason = f"The model is dense, and cuts closed the gap: the bound is a floor. {plan.reason}"
-    return replace(plan, bound=floor, floor=floor, reason=reason)
+    first = study.first_round()
+    strongest = close_gap(study, first)
+    if is_closed(study, strongest):
+        # The form now matters only to a solver that is not given the start.
+        plan = _mccormick_plan(study, first, _MCCORMICK_ROUNDS_IF_CLOSED * (part.order > _SMALL))
+        floor = max(rounded_up(strongest.bound, objective_step(part.problem)), plan.bound)
+        reason = f"The model is dense, and the bound closed the gap: it is a floor. {plan.reason}"
+        return replace(plan, bound=floor, floor=floor, reason=reason)
+    if _linearisation_reaches(study, 2 * strongest.bound - study.incumbent.cost):
+        return _linear_plan(study, strongest, "Cuts did little better than the LP relaxation")
+    plan = _mccormick_plan(study, first, _MCCORMICK_ROUNDS)
+    return replace(plan, reason=f"The model is dense, and cuts left a gap. {plan.reason}")
 
 
-def linear_plan(plan: Plan, cause: str, target: str, is_closed: bool = False) -> Plan:
+def linear_plan(plan: Plan, cause: str, target: str, meets_incumbent: bool = False) -> Plan:
     """Where linearisation does well, leave it to a solver that is known to do it."""
     if target == "any":
         reason = f"{cause}, so its products are linearised, with the bound as a floor."
         return replace(plan, form=Form.LINEARISED, floor=plan.bound, reason=reason)
     reason = f"{cause}, so the solver is left to linearise its products."
-    floor = plan.bound if is_closed else -np.inf
+    floor = plan.bound if meets_incumbent else -np.inf
     return replace(plan, form=Form.UNCHANGED, floor=floor, reason=reason)
 
 
-def _linear_plan(study: Study, step: float, cause: str) -> Plan:
-    bound = rounded_up(study.shor.bound, step)
+def _linear_plan(study: Study, latest: Round, cause: str) -> Plan:
+    bound = rounded_up(latest.bound, objective_step(study.part.problem))
     plan = Plan(study.part.objective, Form.UNCHANGED, "", bound, status=study.status)
-    is_closed = _distance(study, study.shor, step) <= 0
-    return linear_plan(plan, cause, study.context.settings.target, is_closed)
+    return linear_plan(plan, cause, study.context.settings.target, is_closed(study, latest))
 
 
-def _distance(study: Study, latest: Round, step: float) -> float:
-    """How much the bound must still rise for a solver to stop at the incumbent."""
-    cost = study.incumbent.cost
-    if cost == np.inf:
-        return np.inf
-    whole = cost + study.context.progress.other_costs
-    scale = min(abs(cost), abs(whole)) + 1e-3 * study.part.problem.objective.magnitude[0]
-    return cost - max(_CLOSED * scale, step * (1 - 1e-4)) - latest.bound
+def _convex_plan(study: Study, cause: str) -> Plan:
+    if study.context.settings.target == "any":
+        plan = lagrangian_plan(study, study.shor)
+        return replace(plan, reason=f"{cause}, so it gets no cuts. {plan.reason}")
+    reason = f"{cause}, so the solver is left to itself."
+    return Plan(study.part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
 
 
-def _try_to_close(study: Study, latest: Round, step: float) -> Round:
-    bounds = [latest.bound]
-    for number in range(_ROUNDS):
-        distance = _distance(study, latest, step)
-        if distance <= 0 or _is_hopeless(bounds, distance):
-            break
-        families = [name for name, first in _FIRST_ROUND.items() if number >= first]
-        if (following := study.next_round(latest, families, _TOLERANCE)) is None:
+def _mccormick_plan(study: Study, latest: Round, rounds: int) -> Plan:
+    for _ in range(rounds):
+        if (following := study.next_round(latest, ["mccormick"], TOLERANCE)) is None:
             break
         latest = following
-        bounds.append(latest.bound)
-        if number in _SEARCHES and _distance(study, latest, step) > 0:
-            study.search(latest)
-    return latest
+    return lagrangian_plan(study, latest)
 
 
-def _is_hopeless(bounds: list[float], distance: float) -> bool:
-    """Whether the last rounds' pace, which only slows, would take too long to close the gap."""
-    if len(bounds) < 7:
-        return False
-    pace = (bounds[-1] - bounds[-5]) / 4
-    return distance > pace * (40 if len(bounds) < 14 else 25)
+def _linearisation_reaches(study: Study, goal: float) -> bool:
+    with study.context.watch.step("cuts"):
+        return linearisation_reaches(
+            study.part, goal, study.mean(study.shor), study.context.deadline
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_qcr._arrays import Floats
 from pyomo_qcr._clock import Deadline
-from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._curvature import Blocks
 from pyomo_qcr._limits import is_sparse
 from pyomo_qcr._linear_program import solve_linear_program
 from pyomo_qcr._problem import Problem
@@ -17,22 +17,29 @@ from pyomo_qcr._reformulate.forms import Forms
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._rewrite import Rewrite
 
-_TIGHT = 0.05
-_LARGEST_LP = 3000
+_GUROBI_ADVANTAGE = 1.5
+_LARGEST_LP = 6000
 _DENOMINATORS = (4.0, *(10.0**power for power in range(1, 10)))
 
 
-def has_few_products(part: Part) -> bool:
-    return bool(is_sparse(np.array(part.order - 1), np.array(part.product_count)))
+def has_few_products(part: Part, target: str) -> bool:
+    """Gurobi has cuts of its own for linearised products, so it copes with more of them."""
+    count = part.product_count / (_GUROBI_ADVANTAGE if target == "gurobi" else 1)
+    return bool(is_sparse(np.array(part.order - 1), np.array(count)))
 
 
-def linearisation_is_tight(part: Part, guess: Floats, incumbent: float, deadline: Deadline) -> bool:
-    """Whether the LP that a solver builds by itself comes within 5% of the incumbent."""
+def is_nearly_convex(part: Part) -> bool:
+    """Data that was rounded for a file can miss convexity by a hair."""
+    return bool(Blocks(part.problem.one_sided_functions()[0]).curved(-1e-5).all())
+
+
+def linearisation_reaches(part: Part, goal: float, guess: Floats, deadline: Deadline) -> bool:
+    """Whether the LP that a solver builds by itself has a bound this good."""
     problem, products = part.problem, part.problem.functions.products
     is_linearisable = (problem.is_binary[products.i] & problem.is_binary[products.j]).all()
-    if not is_linearisable or incumbent == np.inf or len(products.row) > _LARGEST_LP:
+    is_affordable = len(products.row) + len(problem.rows.row) / 5 <= _LARGEST_LP
+    if not (is_linearisable and is_affordable and np.isfinite(goal)):
         return False
-    goal = incumbent - _TIGHT * abs(incumbent)
     if not problem.rows.is_quadratic.any() and _envelope(problem, guess) < goal:
         return False
     sides, forms = problem.sides()[0], Forms(Rewrite(guess), problem.is_binary, np.inf, 0)
@@ -43,11 +50,6 @@ def linearisation_is_tight(part: Part, guess: Floats, incumbent: float, deadline
         linear = linear.plus_rows(rows, -np.inf, 0.0)
     cost = functions[0].jacobian(linear.size).toarray()[0]
     return solve_linear_program(linear, cost, deadline).bound >= goal
-
-
-def is_convex_and_tight(part: Part, bound: float, incumbent: float) -> bool:
-    is_tight = incumbent - bound <= _TIGHT * abs(incumbent) < np.inf
-    return is_tight and bool(is_convex(part.problem.one_sided_functions()[0]).all())
 
 
 def _envelope(problem: Problem, point: Floats) -> float:

@@ -40,6 +40,8 @@ class Context:
     deadline: Deadline
     watch: Stopwatch
     progress: Progress
+    is_mixed_and_convex: bool = False
+    """Whether the model is convex as written, and multiplies more than binaries."""
 
 
 @dataclass(frozen=True, eq=False)
