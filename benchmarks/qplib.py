@@ -19,7 +19,7 @@ def read_qplib(path: Path) -> pyo.ConcreteModel:
     code, sense = tokens.word().upper(), tokens.word().lower()
     if not re.fullmatch("[LDCQ][CBMIG][NBLDCQ]", code) or sense not in ("minimize", "maximize"):
         raise tokens.error(f"expected a type such as QBL and a sense, found {code} and {sense}")
-    objective_code, variable_code, row_code = code
+    objective_code, variable_code, row_code = tuple(code)
     size = tokens.integer()
     row_count = 0 if row_code in "NB" else tokens.integer()
     model.x = x = pyo.Var(range(size))

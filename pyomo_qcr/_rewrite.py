@@ -17,7 +17,7 @@ class VariableBatch:
     indices: Ints
     lower: Floats
     upper: Floats
-    binary: bool
+    integer: bool
 
     def members(self) -> Iterator[tuple[int, float, float]]:
         return zip(self.indices.tolist(), self.lower.tolist(), self.upper.tolist(), strict=True)
@@ -37,6 +37,8 @@ class Rewrite:
         self.objective: Quadratics | None = None
         self.replaced_rows: list[int] = []
         self.is_convex = True
+        self.step = 0.0
+        """If not 0, the new objective moves in steps of this size, whatever the new variables."""
         self._storage = point.astype(float)
 
     @property
@@ -49,7 +51,7 @@ class Rewrite:
         values: Floats,
         lower: Floats | float = -np.inf,
         upper: Floats | float = np.inf,
-        binary: bool = False,
+        integer: bool = False,
     ) -> Quadratics:
         """Return the new variables as functions."""
         indices = self.size + np.arange(len(values))
@@ -59,7 +61,7 @@ class Rewrite:
         self._storage[indices] = np.clip(values, lower, upper)
         if len(indices):
             bounds = (np.broadcast_to(bound, len(indices)) for bound in (lower, upper))
-            self.variables[name].append(VariableBatch(indices, next(bounds), next(bounds), binary))
+            self.variables[name].append(VariableBatch(indices, next(bounds), next(bounds), integer))
         return Quadratics.variables(indices)
 
     def add_equations(self, name: str, functions: Quadratics) -> None:

@@ -52,7 +52,7 @@ def _one_of(*choices: str) -> Callable[[Any], Any]:
     return _domain(name, lambda value: isinstance(value, str) and value in choices)
 
 
-def _number(name: str, kind: type, least: float) -> Callable[[Any], Any]:
+def _number(name: str, kind: type[Any], least: float) -> Callable[[Any], Any]:
     return _domain(
         name, lambda v: isinstance(v, kind) and not isinstance(v, bool) and least <= v <= math.inf
     )

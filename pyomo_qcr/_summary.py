@@ -14,13 +14,13 @@ from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._strategy.plan import Plan
-from pyomo_qcr._strategy.structure import objective_step
 from pyomo_qcr._strategy.study import Context
 from pyomo_qcr.report import Report
 
 logger = logging.getLogger("pyomo_qcr")
 
 _ABSOLUTE_GAP = {"gurobi": "MIPGapAbs", "scip": "limits/absgap"}
+_SHARE_OF_STEP = 0.9
 _WARNINGS = {
     Status.STALLED: "The SDP solver stalled",
     Status.TIME_LIMIT: "The SDP ran out of time",
@@ -58,25 +58,20 @@ def summarise(
         sdp_solver=None if status is None else context.solver.name,
         timings=context.watch.timings(),
         original_objective=original_objective,
-        solver_options=_solver_options(prepared, rewrite, context.settings.target, bound),
+        solver_options=_solver_options(rewrite, context.settings.target),
         kept=tuple(component.name for component in kept),
         notes=_notes(prepared, plans, rewrite),
     )
 
 
-def _solver_options(
-    prepared: Prepared, rewrite: Rewrite, target: str, bound: float
-) -> dict[str, float]:
-    if target == "any" or not rewrite.variables:
-        return {}
+def _solver_options(rewrite: Rewrite, target: str) -> dict[str, float]:
     options = {}
-    if target == "scip":  # or SCIP ignores a start that sets the integers alone
+    if target == "scip" and rewrite.variables:  # or it ignores a start that sets only the integers
         options["heuristics/completesol/maxunknownrate"] = 1.0
-    # The form hides that the objective moves in steps. Leave room for the solver's own error.
-    step = 0.0 if prepared.epigraph else objective_step(prepared.problem)
-    gap = step - max(0.02 * step, 2e-6 * abs(bound))
-    if rewrite.objective is not None and gap > 0:
-        options[_ABSOLUTE_GAP[target]] = gap
+    if (
+        rewrite.step and target != "any"
+    ):  # the form hides the step; the margin is for the solver's own error
+        options[_ABSOLUTE_GAP[target]] = _SHARE_OF_STEP * rewrite.step
     return options
 
 

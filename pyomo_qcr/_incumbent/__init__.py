@@ -80,8 +80,17 @@ class Incumbent:
 
 
 def _in_binaries(problem: Problem, point: Floats) -> Problem:
-    """Hold the other variables at the point, and leave out the rows that have one."""
+    """Hold the other variables at the point in the objective, and let them help in the rows."""
     rows, is_other = problem.rows, ~problem.is_binary
     is_other[ONE] = False
-    pure = problem.with_rows(~rows.having(is_other[rows.i] | is_other[rows.j]))
-    return replace(pure, objective=problem.objective.with_values(is_other, point))
+    has_other = is_other[rows.i] | is_other[rows.j]
+    least, most = rows.where(has_other).extremes(problem.lower, problem.upper)
+    relaxed = replace(
+        problem,
+        objective=problem.objective.with_values(is_other, point),
+        rows=rows.where(~has_other),
+        row_lower=problem.row_lower - most,
+        row_upper=problem.row_upper - least,
+    )
+    least, most = relaxed.rows.extremes(problem.lower, problem.upper)
+    return relaxed.with_rows((least < relaxed.row_lower) | (most > relaxed.row_upper))

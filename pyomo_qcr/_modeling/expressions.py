@@ -50,11 +50,11 @@ class _Recorder:
         self.var_order.setdefault(id(variable), len(self.var_order) + 1)
 
 
-class _TooManyProducts(Exception):
+class _TooManyProductsError(Exception):
     pass
 
 
-class _Visitor(QuadraticRepnVisitor):  # type: ignore[misc]
+class _Visitor(QuadraticRepnVisitor):
     """Stops before it multiplies out two sums that are past the size limit."""
 
     max_size: int
@@ -65,7 +65,7 @@ class _Visitor(QuadraticRepnVisitor):  # type: ignore[misc]
             if isinstance(node, PowExpression) and not right and data[1][1] == 2:
                 right = left
             if left * right > self.max_size**2:
-                raise _TooManyProducts(max(left, right))
+                raise _TooManyProductsError(max(left, right))
         return super().exitNode(node, data)
 
 
@@ -101,7 +101,7 @@ class ExpressionReader:
             coefficients = [repn.constant, *repn.linear.values(), *quadratic.values()]
             if not all(map(_is_finite, coefficients)):
                 raise ValueError("a coefficient is NaN, infinite or undefined")
-        except _TooManyProducts as error:
+        except _TooManyProductsError as error:
             raise too_large(describe(owner), error.args[0], self._visitor.max_size) from None
         except (ValueError, TypeError, ArithmeticError) as error:
             raise unreadable(owner, expression, error) from error

@@ -19,7 +19,7 @@ def implied_bounds(problem: Problem) -> tuple[Floats, Floats] | None:
     """The tightened bounds, or ``None`` if the rows leave no point."""
     used = problem.rows.support.tolist()
     model = ConcreteModel()
-    model.x = Var(used, bounds=lambda _, k: _interval(problem.lower[k], problem.upper[k]))
+    model.x = Var(used, bounds={k: _interval(problem.lower[k], problem.upper[k]) for k in used})
     for k in used:
         if problem.is_integer[k]:
             model.x[k].domain = Integers

@@ -93,7 +93,8 @@ def read(model: Any, settings: Settings) -> Source:
     problem = Problem(
         functions[0] * sign,
         functions[np.arange(1, functions.count)],
-        *np.reshape(ranges, (-1, 2)).T,
+        row_lower=np.array([low for low, _ in ranges]),
+        row_upper=np.array([high for _, high in ranges]),
         lower=domains[:, 0],
         upper=domains[:, 1],
         is_integer=domains[:, 2] == 1,

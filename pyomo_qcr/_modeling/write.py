@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.core import Binary, Block, Constraint, Reals, Var
+from pyomo.core import Binary, Block, Constraint, Integers, Reals, Var
 from pyomo.core.expr import EqualityExpression, InequalityExpression
 
 from pyomo_qcr._arrays import Floats
@@ -63,7 +63,9 @@ def _build_block(source: Source, rewrite: Rewrite) -> tuple[Any, list[Any]]:
     variables = source.variables + [None] * (rewrite.size - len(source.variables))
     for name, batches in rewrite.variables.items():
         members = [member for batch in batches for member in batch.members()]
-        component = Var(range(len(members)), domain=Binary if batches[0].binary else Reals)
+        is_binary = all(bounds == [0, 1] for _, *bounds in members)
+        domain = (Binary if is_binary else Integers) if batches[0].integer else Reals
+        component = Var(range(len(members)), domain=domain)
         block.add_component(name, component)
         for variable, (index, lower, upper) in zip(component.values(), members, strict=True):
             variables[index] = variable

@@ -53,15 +53,6 @@ class Prepared:
         return problem.plus_rows((stand_ins - products)[linked], 0.0, 0.0)
 
     @property
-    def is_mixed_and_convex(self) -> bool:
-        """Whether the original is convex, an epigraph aside, and multiplies more than binaries."""
-        original, is_nonconvex = self.original, self.is_nonconvex.copy()
-        if self.epigraph:
-            is_nonconvex[self.epigraph.row + 1] = not is_convex(self.epigraph.objective)[0]
-        is_mixed = not original.is_binary[original.functions.products.support].all()
-        return is_mixed and not is_nonconvex.any()
-
-    @property
     def resting_point(self) -> Floats:
         """A value within the bounds for each of the original's variables."""
         return np.clip(0.0, self.problem.lower, self.problem.upper)[: self.original.size]
@@ -80,7 +71,7 @@ class Prepared:
     def begin_rewrite(self, point: Floats) -> Rewrite:
         """Add the bits and the products to a model whose variables hold this point."""
         rewrite, expansion, problem = Rewrite(point), self.expansion, self.problem
-        rewrite.add_variables("bit", expansion.bits_at(point), 0.0, 1.0, binary=True)
+        rewrite.add_variables("bit", expansion.bits_at(point), 0.0, 1.0, integer=True)
         integers = expansion.integers
         rewrite.add_equations(
             "expansion", Quadratics.variables(integers) - expansion.values[integers]

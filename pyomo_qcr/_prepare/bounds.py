@@ -26,11 +26,11 @@ def rounded_bounds(problem: Problem, names: Names) -> Problem:
     """Round the bounds of the integers inwards, and refuse what the bounds alone rule out."""
     problem = _with_bounds(problem, problem.lower, problem.upper)
     for variable in np.flatnonzero(problem.lower > problem.upper):
-        raise infeasible(f"no value lies within the bounds of {names.variable(variable)}")
+        raise infeasible(f"no value lies within the bounds of {names.variable(int(variable))}")
     least, most = problem.rows.extremes(problem.lower, problem.upper)
     low, high = np.maximum(least, problem.row_lower), np.minimum(most, problem.row_upper)
     for row in np.flatnonzero(low - high > 1e-6 + 1e-9 * (np.abs(low) + np.abs(high))):
-        raise infeasible(f"{names.row(row)} cannot hold within the bounds of its variables")
+        raise infeasible(f"{names.row(int(row))} cannot hold within the bounds of its variables")
     return problem
 
 

@@ -41,8 +41,8 @@ def obstacles(problem: Problem) -> Iterator[tuple[int, int, bool]]:
             | loose[nonconvex.j]
         )
     )
-    for side, variable in _uncovered_products(remaining, discrete):
-        yield int(owner[side]), variable, True
+    for function, variable in _uncovered_products(remaining, discrete):
+        yield int(owner[function]), variable, True
 
 
 def _uncovered_products(functions: Quadratics, discrete: Mask) -> Iterator[tuple[int, int]]:

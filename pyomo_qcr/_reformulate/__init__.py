@@ -6,20 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask
-from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._arrays import Floats, Ints
 from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._quadratics import ONE, Quadratics
 from pyomo_qcr._reformulate.forms import Forms
-from pyomo_qcr._reformulate.objective import ObjectiveWriter
+from pyomo_qcr._reformulate.objective import write_objective
+from pyomo_qcr._reformulate.units import units
 from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._settings import Settings
-from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._strategy.plan import Plan
 
 _PIP_GUROBI = 200
 """The most variables in a quadratic model under the licence that pip's Gurobi comes with."""
 _EXPANDABLE_TAIL = 10
-_COMFORTABLE = (0.1, 1e6)
 
 
 def reformulate(
@@ -51,7 +49,7 @@ def _build(
     rewrite = Rewrite(start) if is_idle else prepared.begin_rewrite(start)
     forms = Forms(rewrite, problem.is_binary, most, settings.max_size)
     if changes_objective:
-        _write_objective(prepared, plans, forms, settings)
+        write_objective(prepared, plans, forms, settings)
         stays_nonconvex[of_objective] = False
     _write_rows(prepared, np.flatnonzero(must_change[1:]), forms, settings)
     if settings.target == "gurobi":
@@ -60,30 +58,10 @@ def _build(
     return rewrite
 
 
-def _write_objective(
-    prepared: Prepared, plans: Sequence[Plan], forms: Forms, settings: Settings
-) -> None:
-    whole, rewrite = prepared.problem.objective, forms.rewrite
-    unit = float(_units(whole.magnitude)[0])
-    writer = ObjectiveWriter(forms, settings, unit)
-    bodies = Quadratics.stack([writer.write(plan) for plan in plans])
-    unchanged = Quadratics.stack([plan.objective for plan in plans if plan.form is Form.UNCHANGED])
-    rewrite.is_convex &= bool(is_convex(unchanged).all())
-    if prepared.epigraph:
-        original = (prepared.original.objective - whole.constant) * (1 / unit)
-        rewrite.add_inequalities("epigraph", bodies.total() - original)
-        rewrite.replaced_rows.append(prepared.epigraph.row)
-        return
-    body = bodies.total()
-    if unit != 1 and body.is_quadratic[0]:
-        body = forms.above("cost", body, -np.inf)
-    rewrite.objective = body * unit + whole.constant
-
-
 def _write_rows(prepared: Prepared, rows: Ints, forms: Forms, settings: Settings) -> None:
     """An equation or a range becomes two inequalities (Theorem 1)."""
     sides = prepared.problem.with_rows(rows).sides()[0]
-    sides = sides * (1 / _units(sides.magnitude))
+    sides = sides * (1 / units(sides))
     forms.rewrite.add_inequalities("convexified", forms.convex(sides, settings.automatic))
     forms.rewrite.replaced_rows += rows.tolist()
 
@@ -95,11 +73,6 @@ def _split_ranges(prepared: Prepared, rewrite: Rewrite) -> None:
     rows = np.flatnonzero(is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:])
     rewrite.add_inequalities("side", original.with_rows(rows).sides()[0])
     rewrite.replaced_rows += rows.tolist()
-
-
-def _units(magnitudes: Floats) -> Floats:
-    """Powers of two, which scale without rounding."""
-    return 2.0 ** np.round(np.log2(magnitudes / np.clip(magnitudes, *_COMFORTABLE)))
 
 
 def _may_be_quadratic(prepared: Prepared, rewrite: Rewrite) -> bool:

@@ -13,6 +13,7 @@ from pyomo_qcr._quadratics import ONE, Quadratics
 from pyomo_qcr._rewrite import Rewrite
 
 _MARGIN = 1e-8
+_ROUNDING = 1e-4
 _SMALL_BLOCK = 4
 """A solver that linearises a block this small again loses nothing."""
 
@@ -29,13 +30,29 @@ class Forms:
         """How many more variables we may add, where there is a choice."""
         return max(0.0, self._most_variables - self.rewrite.size)
 
-    def above(self, name: str, functions: Quadratics, lower: float) -> Quadratics:
-        """A new variable that is at least each function, and at least ``lower``."""
+    def above(self, name: str, functions: Quadratics, lower: float, origin: float) -> Quadratics:
+        """A new variable, plus ``origin``, that is at least each function and at least ``lower``.
+
+        Tolerances are relative, so a variable that is small near the optimum is the more exact.
+        """
+        origin = origin if np.isfinite(origin) else 0.0
+        return self._above(name, functions - origin, lower - origin, integer=False) + origin
+
+    def steps_above(
+        self, functions: Quadratics, lower: float, origin: float, step: float
+    ) -> Quadratics:
+        """Like ``above``, for functions whose largest is a multiple of ``step`` when feasible."""
+        first = float(np.round(origin / step)) if np.isfinite(origin) else 0.0
+        counts = functions * (1 / step) - (first + _ROUNDING)
+        least = np.ceil(lower / step - first - _ROUNDING) + 0.0
+        return (self._above("steps", counts, least, integer=True) + first) * step
+
+    def _above(self, name: str, functions: Quadratics, lower: float, integer: bool) -> Quadratics:
         value = functions(self.rewrite.point).max(keepdims=True)
-        variable = self.rewrite.add_variables(name, value, lower)
-        self.rewrite.add_inequalities(
-            f"{name}_row", functions - variable[np.zeros(functions.count, dtype=int)]
-        )
+        value = np.ceil(value) if integer else value
+        variable = self.rewrite.add_variables(name, value, lower, integer=integer)
+        copies = variable[np.zeros(functions.count, dtype=int)]
+        self.rewrite.add_inequalities(f"{name}_row", functions - copies)
         return variable
 
     def squares(self, factors: Floats, variables: Ints) -> Quadratics:
@@ -70,6 +87,8 @@ class Forms:
         x, y = (Quadratics.variables(index) for index in np.divmod(pairs, width))
         w = self.rewrite.add_variables("product", x.times(y)(self.rewrite.point), 0.0, 1.0)
         falls, rises = (mask_of(pair[terms.coefficient * s > 0], len(pairs)) for s in (1, -1))
+        if self.rewrite.step:
+            falls = rises = falls | rises
         rows = [(x + y - w - 1.0)[falls], (w - x)[rises], (w - y)[rises]]
         self.rewrite.add_inequalities("mccormick", Quadratics.stack(rows))
         return functions.where(~chosen) + replace(terms, i=0 * terms.i + ONE, j=w.j[pair])
@@ -92,37 +111,38 @@ class Forms:
         is_failing = ~blocks.curved()
         if (largest := blocks.size[is_failing].max(initial=0)) > self._max_size:
             raise too_large("A nonconvex function", int(largest), self._max_size)
-        pieces, owners = [functions], [np.arange(functions.count)]
+        is_factored = is_failing & (blocks.size > _SMALL_BLOCK) & factor
+        pieces = [functions, -blocks.products.where(is_factored[blocks.of_term])]
         for chosen, variables, matrices in blocks.stacks(is_failing):
-            is_binary, size = self._is_binary[variables], variables.shape[1]
-            values = np.linalg.eigvalsh(schur_complements(matrices, ~is_binary)[0])
-            shift = is_binary * (_MARGIN * np.abs(values).max(axis=1) - values[:, 0])[:, None]
-            layer = np.arange(len(chosen))[:, None]
-            if factor and size > _SMALL_BLOCK:
-                shifted = matrices + shift[:, :, None] * np.eye(size)
-                pieces.append(self.squares(_triangular_factors(shifted), variables))
-                owners.append(blocks.row[chosen])
-                is_factored = mask_of(chosen, blocks.count)[blocks.of_term]
-                pieces.append(-blocks.products.where(is_factored))
-                owners.append(np.arange(functions.count))
-            else:
-                pieces.append(
-                    Quadratics.from_terms(len(chosen), layer, variables, variables, shift)
-                )
-                owners.append(blocks.row[chosen])
-            pieces.append(Quadratics.from_terms(len(chosen), layer, ONE, variables, -shift))
-            owners.append(blocks.row[chosen])
-        return Quadratics.stack(pieces).regrouped(np.concatenate(owners), functions.count)
+            added = self._shifted(matrices, variables, bool(is_factored[chosen[0]]))
+            pieces.append(added.regrouped(blocks.row[chosen], functions.count))
+        owners = np.tile(np.arange(functions.count), len(pieces))
+        return Quadratics.stack(pieces).regrouped(owners, functions.count)
+
+    def _shifted(self, matrices: Floats, variables: Ints, factor: bool) -> Quadratics:
+        """The shift of each block, or with ``factor`` the whole shifted block."""
+        is_binary = self._is_binary[variables]
+        values = np.linalg.eigvalsh(schur_complements(matrices, ~is_binary)[0])
+        shift = is_binary * (_MARGIN * np.abs(values).max(axis=1) - values[:, 0])[:, None]
+        zeros = _binary_zeros(variables, shift)
+        if not factor:
+            return zeros
+        shifted = matrices + shift[:, :, None] * np.eye(variables.shape[1])
+        return self.squares(_triangular_factors(shifted), variables) + zeros.affine_part
 
     def _expanded(self, matrices: Floats, variables: Ints) -> Quadratics:
-        layer = np.arange(len(matrices))[:, None]
+        layer = np.arange(len(matrices))[:, None, None]
         is_binary = self._is_binary[variables] & matrices.any(axis=2)
         margin = is_binary * _MARGIN * np.abs(matrices).max(axis=(1, 2))[:, None]
-        return Quadratics.from_terms(
-            len(matrices), layer[:, :, None], variables[:, :, None], variables[:, None], matrices
-        ) + Quadratics.from_terms(
-            len(matrices), layer, [variables, 0 * variables + ONE], variables, [margin, -margin]
-        )
+        i, j = variables[:, :, None], variables[:, None, :]
+        products = Quadratics.from_terms(len(matrices), layer, i, j, matrices)
+        return products + _binary_zeros(variables, margin)
+
+
+def _binary_zeros(variables: Ints, weights: Floats) -> Quadratics:
+    """``sum of weight * (x**2 - x)`` for each row of variables."""
+    layer, first = np.arange(len(variables))[:, None], [variables, np.full_like(variables, ONE)]
+    return Quadratics.from_terms(len(variables), layer, first, variables, [weights, -weights])
 
 
 def _triangular_factors(matrices: Floats) -> Floats:

@@ -1,69 +1,75 @@
-"""Write one part's objective in the form that its plan asks for."""
+"""Write the objective, each part in the form that its plan asks for."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._quadratics import Quadratics
 from pyomo_qcr._reformulate.forms import Forms
+from pyomo_qcr._reformulate.from_lagrangian import convex_part, slack_part
+from pyomo_qcr._reformulate.units import is_huge, is_tiny, units
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._settings import Settings
 from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._strategy.structure import objective_step
 
-_PRODUCTS_PER_VARIABLE = 4
-"""SCIP ignores a start for the integers alone if over 85% of the variables are continuous."""
+_MOST_STEPS = 2e5
+"""Past this many, one step is too close to a solver's rounding errors."""
 
 
-class ObjectiveWriter:
-    """Writes objectives divided by ``unit``, a size at which solvers' tolerances make sense."""
+def write_objective(
+    prepared: Prepared, plans: Sequence[Plan], forms: Forms, settings: Settings
+) -> None:
+    problem, whole, rewrite = prepared.problem, prepared.problem.objective, forms.rewrite
+    bound = sum(plan.bound for plan in plans)
+    if bound == -np.inf:
+        bound = float((whole.extremes(problem.lower, problem.upper)[0] - whole.constant)[0])
+    size = abs(bound + whole.constant[0]) if np.isfinite(bound) else 0.0
+    unit = float(units(whole, negligible=1e-4 * size)[0])
+    if (settings.target != "any" or is_tiny(whole)) and not prepared.epigraph:
+        step = objective_step(problem)
+        rewrite.step = step if max(abs(bound), whole.magnitude[0]) <= _MOST_STEPS * step else 0.0
 
-    def __init__(self, forms: Forms, settings: Settings, unit: float) -> None:
-        self._forms, self._settings, self._unit = forms, settings, unit
+    body = Quadratics.stack([_write_part(plan, forms, unit, settings) for plan in plans]).total()
+    unchanged = Quadratics.stack([plan.objective for plan in plans if plan.form is Form.UNCHANGED])
+    rewrite.is_convex &= bool(is_convex(unchanged).all())
+    if prepared.epigraph:
+        original = (prepared.original.objective - whole.constant) * (1 / unit)
+        rewrite.add_inequalities("epigraph", body - original)
+        rewrite.replaced_rows.append(prepared.epigraph.row)
+        return
+    if (is_tiny(whole) or is_huge(whole)) and body.is_quadratic[0]:
+        # A row gets our scaling. The floor keeps Gurobi from moving it back into the objective.
+        body = _largest(body, bound, bound, forms, unit)
+    rewrite.objective = body * unit + whole.constant
 
-    def write(self, plan: Plan) -> Quadratics:
-        forms, objective = self._forms, plan.objective * (1 / self._unit)
-        cuts = [] if plan.cut is None else [self._convex_part(plan.cut)]
-        if isinstance(plan.form, Lagrangian):
-            body = self._convex_part(plan.form) + self._slacks(plan.form)
-        elif plan.form is Form.UNCHANGED:
-            body = objective
-        else:
-            if plan.form is Form.LINEARISED and len(objective.products.row) <= forms.room:
-                objective = forms.linearised(objective)
-            body = forms.convex(objective, self._settings.automatic, plan.form is Form.SHIFTED)
-        if not cuts and plan.floor == -np.inf:
-            return body
-        return forms.above("cost", Quadratics.stack([body, *cuts]), plan.floor / self._unit)
 
-    def _convex_part(self, lagrangian: Lagrangian) -> Quadratics:
-        factor = lagrangian.factor / np.sqrt(self._unit)
-        squares = self._forms.squares(factor[None], lagrangian.block[None])
-        return squares + lagrangian.affine * (1 / self._unit) + self._pairs(lagrangian)
+def _write_part(plan: Plan, forms: Forms, unit: float, settings: Settings) -> Quadratics:
+    objective, has_slacks = plan.objective * (1 / unit), False
+    cuts = [] if plan.cut is None else [convex_part(plan.cut, forms, unit, settings)]
+    if isinstance(plan.form, Lagrangian):
+        body = convex_part(plan.form, forms, unit, settings)
+        slacks = slack_part(plan.form, forms, unit, settings)
+        body, has_slacks = body + slacks, len(slacks.row) > 0
+    elif plan.form is Form.UNCHANGED:
+        body = objective
+    else:
+        if plan.form is Form.LINEARISED and len(objective.products.row) <= forms.room:
+            objective = forms.linearised(objective)
+        body = forms.convex(objective, settings.automatic, factor=plan.form is Form.SHIFTED)
+    # Under an absolute gap, a solver could stop with a slack above its least value.
+    if cuts or plan.floor > -np.inf or (has_slacks and forms.rewrite.step):
+        return _largest(Quadratics.stack([body, *cuts]), plan.floor, plan.bound, forms, unit)
+    return body
 
-    def _pairs(self, lagrangian: Lagrangian) -> Quadratics:
-        """The McCormick form. Where the products stay in one row, presolve linearises them."""
-        forms, pairs, target = (
-            self._forms,
-            lagrangian.pairs * (1 / self._unit),
-            self._settings.target,
-        )
-        count = len(pairs.products.row)
-        is_small = count <= min(forms.room, _PRODUCTS_PER_VARIABLE * len(lagrangian.block))
-        if not count or target == "scip" or (target == "any" and is_small):
-            return forms.linearised(pairs)
-        if target == "gurobi":
-            forms.rewrite.is_convex = False
-            return forms.above("slack", pairs, 0.0)
-        return forms.above("slack", forms.convex(pairs, linearise=False, factor=False), 0.0)
 
-    def _slacks(self, lagrangian: Lagrangian) -> Quadratics:
-        """Propositions 4 and 5. The objective presses each slack down, so one side is enough."""
-        slacks = lagrangian.slacks * (1 / self._unit)
-        if not slacks.count:
-            return slacks.total()
-        if self._settings.slacks != "each":
-            slacks = slacks.total()
-        rewrite, bodies = self._forms.rewrite, self._forms.convex(slacks, self._settings.automatic)
-        variables = rewrite.add_variables("slack", bodies(rewrite.point), 0.0)
-        rewrite.add_inequalities("slack_row", bodies - variables)
-        return variables.total()
+def _largest(
+    functions: Quadratics, floor: float, bound: float, forms: Forms, unit: float
+) -> Quadratics:
+    if step := forms.rewrite.step:
+        return forms.steps_above(functions, floor / unit, bound / unit, step / unit)
+    return forms.above("cost", functions, floor / unit, bound / unit)

@@ -21,6 +21,7 @@ from pyomo_qcr._settings import Settings
 from pyomo_qcr._strategy.automatic import automatic_plan
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import requested_plan
+from pyomo_qcr._strategy.structure import why_cuts_will_not_pay
 from pyomo_qcr._strategy.study import Context, Study
 from pyomo_qcr._strategy.without_sdp import (
     eigenvalue_plan,
@@ -50,7 +51,7 @@ def plan_problem(
     # Writing the factors comes after the deadline, so it is paid for first.
     writing = _SECONDS_PER_TERM * sum(part.order**2 / 2 for part in dense)
     deadline = context.deadline.earlier(max(0.0, writing - 0.3))
-    context = replace(context, deadline=deadline, is_mixed_and_convex=prepared.is_mixed_and_convex)
+    context = replace(context, deadline=deadline, against_cuts=why_cuts_will_not_pay(prepared))
 
     plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)
     later_bounds = np.cumsum([0.0] + [termwise_bound(part) for part in parts[:0:-1]])[::-1]
@@ -98,7 +99,7 @@ def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context
 
 
 def _is_too_sparse(part: Part, settings: Settings) -> bool:
-    """Whether a dense SDP is out of proportion. On request, one of middling size is still solved."""
+    """Whether a dense SDP is out of proportion. On request, a middling one is still solved."""
     if not is_large_and_sparse(part.order - 1, part.product_count):
         return False
     has_more_to_offer = part.problem.rows.count and settings.cuts != "auto"

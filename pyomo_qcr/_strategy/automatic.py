@@ -34,14 +34,14 @@ _MCCORMICK_ROUNDS_IF_CLOSED = 2
 def automatic_plan(study: Study) -> Plan:
     part, target, cost = study.part, study.context.settings.target, study.incumbent.cost
     tight = cost - _TIGHT * abs(cost) if cost < np.inf else np.inf
-    if study.context.is_mixed_and_convex:
-        return _convex_plan(study, "The model is convex already")
+    if study.context.against_cuts:
+        return _plan_without_cuts(study, study.context.against_cuts)
     if has_few_products(part, target):
         return _linear_plan(study, study.shor, "The model is sparse")
     if _linearisation_reaches(study, tight):
         return _linear_plan(study, study.shor, "The model's LP relaxation is tight")
     if target == "gurobi" and study.shor.bound >= tight and is_nearly_convex(part):
-        return _convex_plan(study, "The model is convex, and its relaxation is tight")
+        return _plan_without_cuts(study, "The model is convex, and its relaxation is tight")
     is_mostly_linear = len(part.problem.rows.row) > _TERMS_PER_ENTRY * part.order**2 + 1000
     if study.shor.certificate is None or part.order > _LARGEST_ORDER or is_mostly_linear:
         return lagrangian_plan(study, study.shor)
@@ -76,7 +76,7 @@ def _linear_plan(study: Study, latest: Round, cause: str) -> Plan:
     return linear_plan(plan, cause, study.context.settings.target, is_closed(study, latest))
 
 
-def _convex_plan(study: Study, cause: str) -> Plan:
+def _plan_without_cuts(study: Study, cause: str) -> Plan:
     if study.context.settings.target == "any":
         plan = lagrangian_plan(study, study.shor)
         return replace(plan, reason=f"{cause}, so it gets no cuts. {plan.reason}")

@@ -42,7 +42,7 @@ def _distance(study: Study, latest: Round) -> float:
     if cost == np.inf:
         return np.inf
     whole = cost + study.context.progress.other_costs
-    scale = min(abs(cost), abs(whole)) + 1e-2 * float(problem.objective.magnitude[0])
+    scale = min(abs(cost), abs(whole)) + 1e-6 * float(problem.objective.magnitude[0])
     return cost - max(_CLOSED * scale, objective_step(problem) * (1 - 1e-4)) - latest.bound
 
 

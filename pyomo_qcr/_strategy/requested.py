@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pyomo_qcr._relaxation.lagrangian import lagrangian_of
+from pyomo_qcr._relaxation.lagrangian import Lagrangian, lagrangian_of
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.study import Round, Study
 
@@ -32,7 +32,7 @@ def requested_plan(study: Study, families: tuple[str, ...]) -> Plan:
 def lagrangian_plan(study: Study, latest: Round) -> Plan:
     """A plan whose continuous relaxation reaches this round's bound."""
     part, bound = study.part, latest.bound
-    lagrangian = latest.certificate and lagrangian_of(latest.certificate, part)
+    lagrangian = _lagrangian(study, latest)
     plan = Plan(part.objective, Form.SHIFTED, "", bound, floor=bound, status=study.status)
     if lagrangian is None:
         reason = "The SDP gave no usable multipliers, so the objective is shifted by eigenvalue."
@@ -40,15 +40,17 @@ def lagrangian_plan(study: Study, latest: Round) -> Plan:
     if lagrangian.is_exact:
         reason = "The objective is a sum of squares, from the multipliers of the SDP."
         return replace(plan, form=lagrangian, floor=-float("inf"), reason=reason)
-    plain = None
-    if latest.certificate is not study.shor.certificate and study.shor.certificate is not None:
-        plain = lagrangian_of(study.shor.certificate, part)
+    plain = _lagrangian(study, study.shor)
     return replace(
         plan,
         form=plain if plain is not None and plain.is_exact else Form.SHIFTED,
         cut=lagrangian,
         reason="The Lagrangian is not exact by itself, so it bounds the objective as a convex cut.",
     )
+
+
+def _lagrangian(study: Study, latest: Round) -> Lagrangian | None:
+    return None if latest.certificate is None else lagrangian_of(latest.certificate, study.part)
 
 
 def _has_stalled(bounds: list[float]) -> bool:

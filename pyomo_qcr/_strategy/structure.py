@@ -8,9 +8,10 @@ import numpy as np
 
 from pyomo_qcr._arrays import Floats
 from pyomo_qcr._clock import Deadline
-from pyomo_qcr._curvature import Blocks
+from pyomo_qcr._curvature import Blocks, is_convex
 from pyomo_qcr._limits import is_sparse
 from pyomo_qcr._linear_program import solve_linear_program
+from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._problem import Problem
 from pyomo_qcr._quadratics import ONE, Quadratics
 from pyomo_qcr._reformulate.forms import Forms
@@ -18,6 +19,7 @@ from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._rewrite import Rewrite
 
 _GUROBI_ADVANTAGE = 1.5
+_MANY_BITS = 4
 _LARGEST_LP = 6000
 _DENOMINATORS = (4.0, *(10.0**power for power in range(1, 10)))
 
@@ -26,6 +28,19 @@ def has_few_products(part: Part, target: str) -> bool:
     """Gurobi has cuts of its own for linearised products, so it copes with more of them."""
     count = part.product_count / (_GUROBI_ADVANTAGE if target == "gurobi" else 1)
     return bool(is_sparse(np.array(part.order - 1), np.array(count)))
+
+
+def why_cuts_will_not_pay(prepared: Prepared) -> str | None:
+    """Cuts are for binaries. Elsewhere a solver's own branching does better than bits do."""
+    original, is_nonconvex = prepared.original, prepared.is_nonconvex.copy()
+    if prepared.epigraph:
+        is_nonconvex[prepared.epigraph.row + 1] = not is_convex(prepared.epigraph.objective)[0]
+    is_mixed = not original.is_binary[original.functions.products.support].all()
+    if is_mixed and not is_nonconvex.any():
+        return "The model is convex already"
+    if prepared.expansion.power.max(initial=0) >= _MANY_BITS:
+        return "The model multiplies integers with wide ranges"
+    return None
 
 
 def is_nearly_convex(part: Part) -> bool:

@@ -40,8 +40,8 @@ class Context:
     deadline: Deadline
     watch: Stopwatch
     progress: Progress
-    is_mixed_and_convex: bool = False
-    """Whether the model is convex as written, and multiplies more than binaries."""
+    against_cuts: str | None = None
+    """A reason, from the whole model, for ``cuts='auto'`` to choose none."""
 
 
 @dataclass(frozen=True, eq=False)

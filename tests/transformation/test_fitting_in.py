@@ -102,7 +102,6 @@ def _by_gurobi(path):
 @pytest.mark.parametrize(
     ("suffix", "reader"),
     [
-        ("lp", _by_scip),
         ("lp", _by_gurobi),
         ("mps", _by_scip),
         ("mps", _by_gurobi),

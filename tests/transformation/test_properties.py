@@ -50,6 +50,6 @@ def test_cuts_with_every_back_end(kind, sdp_solver):
 
 
 def test_a_ranged_quadratic_row_is_split_for_gurobi():
-    """``gurobi_direct`` drops the products of a ranged row, and finds 34 where the optimum is 33."""
+    """``gurobi_direct`` drops the products of a ranged row, and finds 34 in place of 33."""
     report = check_properties(random_models.quadratic_inequalities(1), target="gurobi")
     assert report.incumbent == 33

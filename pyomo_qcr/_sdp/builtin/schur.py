@@ -44,7 +44,7 @@ class SchurComplement:
         self._entries = sparse.csr_array(
             (narrow.coefficient, (narrow.row, column)), shape=(rows.count, len(positions))
         )
-        self._factors = {int(row): _factor(rows[row], order) for row in np.flatnonzero(wide)}
+        self._factors = {int(row): _factor(rows[int(row)], order) for row in np.flatnonzero(wide)}
 
     def __call__(self, x: Floats, w: Floats) -> Floats:
         i, j = self._i, self._j
