@@ -13,7 +13,7 @@ from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._sdp.program import Status
-from pyomo_qcr._strategy.plan import Plan
+from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.study import Context
 from pyomo_qcr.report import Report
 
@@ -58,14 +58,16 @@ def summarise(
         sdp_solver=None if status is None else context.solver.name,
         timings=context.watch.timings(),
         original_objective=original_objective,
-        solver_options=_solver_options(rewrite, context.settings.target),
+        solver_options=_solver_options(plans, rewrite, context.settings.target),
         kept=tuple(component.name for component in kept),
         notes=_notes(prepared, plans, rewrite),
     )
 
 
-def _solver_options(rewrite: Rewrite, target: str) -> dict[str, float]:
-    options = {}
+def _solver_options(plans: Sequence[Plan], rewrite: Rewrite, target: str) -> dict[str, float]:
+    options: dict[str, float] = {}
+    if all(plan.form is Form.UNCHANGED for plan in plans):
+        options.update(option for plan in plans for option in plan.options.items())
     if target == "scip" and rewrite.variables:  # or it ignores a start that sets only the integers
         options["heuristics/completesol/maxunknownrate"] = 1.0
     if (

@@ -51,7 +51,8 @@ class Incumbent:
             found = tabu.improve(self._samples(vectors, mean, tabu), deadline)
             found = np.where(problem.is_binary, found.T, mean)
             first = np.sort(np.unique(found, axis=0, return_index=True)[1])
-            candidates = list(found[first[:_COMPLETIONS]])
+            is_rounding_worth_it = len(problem.rows.row) <= _SMALL_LP
+            candidates = [*found[first[:_COMPLETIONS]], *candidates[:is_rounding_worth_it]]
         is_multiplied = np.arange(problem.size) < len(vectors)
         attempts = [(guess, problem.is_integer & is_multiplied) for guess in candidates]
         for guess, fixed in attempts[: 1 if deadline.passed else None]:

@@ -18,6 +18,7 @@ from pyomo_qcr._quadratics import ONE
 _DIVES = 25
 _LP_WORK = 4e4
 _LARGEST_LP = 1e6
+_TERMS_PER_SECOND = 4e4
 _LARGEST_POLISH = 300
 _INTEGRAL = 1e-6
 _CLEARANCE = 1e-9
@@ -25,7 +26,7 @@ _CLEARANCE = 1e-9
 
 def complete(problem: Problem, guess: Floats, fixed: Mask, deadline: Deadline) -> Floats | None:
     """The point returned still has to be checked."""
-    if len(problem.rows.row) > _LARGEST_LP:
+    if len(problem.rows.row) > min(_LARGEST_LP, _TERMS_PER_SECOND * (deadline.remaining + 0.2)):
         return np.where(problem.is_integer, guess.round(), guess)
     point = _dive(_fix(problem, fixed, guess.round()), guess, deadline)
     if point is None:

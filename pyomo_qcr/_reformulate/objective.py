@@ -61,6 +61,9 @@ def _write_part(plan: Plan, forms: Forms, unit: float, settings: Settings) -> Qu
         if plan.form is Form.LINEARISED and len(objective.products.row) <= forms.room:
             objective = forms.linearised(objective)
         body = forms.convex(objective, settings.automatic, factor=plan.form is Form.SHIFTED)
+    if plan.tilt is not None:
+        functions = Quadratics.stack([body, *cuts, (plan.tilt + plan.floor) * (1 / unit)])
+        return forms.above("cost", functions, plan.floor / unit, plan.bound / unit)
     # Under an absolute gap, a solver could stop with a slack above its least value.
     if cuts or plan.floor > -np.inf or (has_slacks and forms.rewrite.step):
         return _largest(Quadratics.stack([body, *cuts]), plan.floor, plan.bound, forms, unit)

@@ -25,6 +25,7 @@ _RIDGE = 1e-13
 _ROUNDING = 1e-15
 _DUAL_FEASIBILITY = 1e-7
 _NEGLIGIBLE = 1e-7
+_LARGE = 500
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -73,7 +74,7 @@ def certify(relaxation: Relaxation, multipliers: Floats) -> Certificate | None:
             lambda shift: _complete_squares(lagrangian + shift * secants)[0],
             _LEAST_SHIFT * size,
             1e3 * sdp.order * size,
-            steps=17 * bool(chosen.any()),
+            steps=(17 if sdp.order <= _LARGE else 12) * bool(chosen.any()),
         )
         constant, factor = _complete_squares(lagrangian + shift * secants)
         if factor is None:

@@ -33,6 +33,7 @@ class Relaxation:
     """Which rows the model states as quadratic, even if only by the square of a binary."""
     origin: Ints
     """The part's row that each row comes from, or ``NO_ROW``."""
+    face_equations: Quadratics
     face: Floats | None
     cuts: Cuts
 
@@ -74,8 +75,9 @@ def shor_relaxation(part: Part, signs: bool = True) -> Relaxation:
     is_quadratic = problem.rows.is_quadratic
     equations, equal = problem.equations(), np.flatnonzero(problem.is_equation)
     on_face = ~equations.having(equations.j >= order) & ~is_quadratic[equal]
+    face_equations = box.to_z(equations[on_face])
     try:
-        face = face_of(box.to_z(equations[on_face]), order)
+        face = face_of(face_equations, order)
     except InfeasibleError as error:
         raise InfeasibleError(sums(equal[on_face], error.weights, problem.rows.count)) from None
 
@@ -96,6 +98,7 @@ def shor_relaxation(part: Part, signs: bool = True) -> Relaxation:
         np.arange(rows.count) < squares.count + (~on_face).sum(),
         np.pad(is_quadratic[origin], padding) | rows.is_quadratic,
         np.pad(origin, padding, constant_values=NO_ROW),
+        face_equations,
         face,
         Cuts.none(),
     )

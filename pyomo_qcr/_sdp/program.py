@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Protocol
 
@@ -111,6 +111,10 @@ class Solution:
     """The dual objective, as the solver claims it. Nothing is certified from it."""
     memory: dict[str, object] = field(default_factory=dict)
     """What the solver wants back at a warm start."""
+
+    def restarted(self) -> Solution:
+        """A start for a changed SDP, on which the solver must learn its step sizes anew."""
+        return replace(self, status=Status.INACCURATE, memory={})
 
     @classmethod
     def blank(cls, sdp: SDP, status: Status) -> Solution:

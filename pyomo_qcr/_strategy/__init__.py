@@ -34,7 +34,7 @@ from pyomo_qcr.errors import QCRError
 
 _LARGEST_SPARSE_SDP = 1500
 _ROWS_NAMED = 5
-_SECONDS_PER_TERM = 3e-6
+_SECONDS_PER_ENTRY = 2e-6
 
 
 def plan_problem(
@@ -48,9 +48,9 @@ def plan_problem(
     if dense and dense[-1].order - 1 > settings.max_size:
         subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
         raise too_large(subject, dense[-1].order - 1, settings.max_size)
-    # Writing the factors comes after the deadline, so it is paid for first.
-    writing = _SECONDS_PER_TERM * sum(part.order**2 / 2 for part in dense)
-    deadline = context.deadline.earlier(max(0.0, writing - 0.3))
+    # Certifying and writing come after the deadline, so they are paid for first.
+    closing = _SECONDS_PER_ENTRY * sum(part.order**2 for part in dense)
+    deadline = context.deadline.earlier(max(0.0, closing - 0.5))
     context = replace(context, deadline=deadline, against_cuts=why_cuts_will_not_pay(prepared))
 
     plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)

@@ -2,7 +2,7 @@
 
 A solver that holds a feasible point, and a bound on the objective that meets it, stops at once. So
 on a dense model the rounds of cuts aim to close the gap, and the bound goes in as a floor. Where
-they fall short, a floor would only hide the solver's progress from its branching rule.
+they fall far short, a floor would only hide the solver's progress from its branching rule.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._strategy.closing import TOLERANCE, close_gap, is_closed
+from pyomo_qcr._strategy.closing import TOLERANCE, close_gap, is_closed, tilt_to_incumbent
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
@@ -24,11 +24,11 @@ from pyomo_qcr._strategy.structure import (
 from pyomo_qcr._strategy.study import Round, Study
 
 _TIGHT = 0.05
-_SMALL = 30
+_MOSTLY_CLOSED = 0.25
+_SMALL = 16
 _LARGEST_ORDER = 500
 _TERMS_PER_ENTRY = 20
 _MCCORMICK_ROUNDS = 10
-_MCCORMICK_ROUNDS_IF_CLOSED = 2
 
 
 def automatic_plan(study: Study) -> Plan:
@@ -37,27 +37,33 @@ def automatic_plan(study: Study) -> Plan:
     if study.context.against_cuts:
         return _plan_without_cuts(study, study.context.against_cuts)
     if has_few_products(part, target):
-        return _linear_plan(study, study.shor, "The model is sparse")
+        return _linear_plan(study, study.shor.bound, "The model is sparse")
     if _linearisation_reaches(study, tight):
-        return _linear_plan(study, study.shor, "The model's LP relaxation is tight")
+        return _tight_lp_plan(study, study.shor.bound, "The model's LP relaxation is tight")
     if target == "gurobi" and study.shor.bound >= tight and is_nearly_convex(part):
         return _plan_without_cuts(study, "The model is convex, and its relaxation is tight")
     is_mostly_linear = len(part.problem.rows.row) > _TERMS_PER_ENTRY * part.order**2 + 1000
     if study.shor.certificate is None or part.order > _LARGEST_ORDER or is_mostly_linear:
         return lagrangian_plan(study, study.shor)
 
+    return _dense_plan(study)
+
+
+def _dense_plan(study: Study) -> Plan:
     first = study.first_round()
-    strongest = close_gap(study, first)
-    if is_closed(study, strongest):
-        # The form now matters only to a solver that is not given the start.
-        plan = _mccormick_plan(study, first, _MCCORMICK_ROUNDS_IF_CLOSED * (part.order > _SMALL))
-        floor = max(rounded_up(strongest.bound, objective_step(part.problem)), plan.bound)
-        reason = f"The model is dense, and the bound closed the gap: it is a floor. {plan.reason}"
-        return replace(plan, bound=floor, floor=floor, reason=reason)
-    if _linearisation_reaches(study, 2 * strongest.bound - study.incumbent.cost):
-        return _linear_plan(study, strongest, "Cuts did little better than the LP relaxation")
-    plan = _mccormick_plan(study, first, _MCCORMICK_ROUNDS)
-    return replace(plan, reason=f"The model is dense, and cuts left a gap. {plan.reason}")
+    bound, cost = close_gap(study, first), study.incumbent.cost
+    if is_closed(study, bound):
+        plan, outcome = lagrangian_plan(study, study.shor), "the bound closed the gap"
+    elif _linearisation_reaches(study, 2 * bound - cost):
+        return _tight_lp_plan(study, bound, "Cuts did little better than the LP relaxation")
+    else:
+        plan, outcome = _mccormick_plan(study, first), "the bound closed most of the gap"
+        if not cost - bound <= _MOSTLY_CLOSED * (cost - plan.bound) < np.inf:
+            return replace(plan, reason=f"The model is dense, and cuts left a gap. {plan.reason}")
+    floor = max(rounded_up(bound, objective_step(study.part.problem)), plan.bound)
+    tilt = tilt_to_incumbent(study) if study.part.order > _SMALL else None
+    reason = f"The model is dense, and {outcome}: it is a floor. {plan.reason}"
+    return replace(plan, bound=floor, floor=floor, tilt=tilt, reason=reason)
 
 
 def linear_plan(plan: Plan, cause: str, target: str, meets_incumbent: bool = False) -> Plan:
@@ -70,10 +76,20 @@ def linear_plan(plan: Plan, cause: str, target: str, meets_incumbent: bool = Fal
     return replace(plan, form=Form.UNCHANGED, floor=floor, reason=reason)
 
 
-def _linear_plan(study: Study, latest: Round, cause: str) -> Plan:
-    bound = rounded_up(latest.bound, objective_step(study.part.problem))
-    plan = Plan(study.part.objective, Form.UNCHANGED, "", bound, status=study.status)
-    return linear_plan(plan, cause, study.context.settings.target, is_closed(study, latest))
+def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
+    rounded = rounded_up(bound, objective_step(study.part.problem))
+    plan = Plan(study.part.objective, Form.UNCHANGED, "", rounded, status=study.status)
+    return linear_plan(plan, cause, study.context.settings.target, is_closed(study, bound))
+
+
+def _tight_lp_plan(study: Study, bound: float, cause: str) -> Plan:
+    """Gurobi linearises a dense model only if it is told to. Its compact way, 2, is then best."""
+    plan, part = _linear_plan(study, bound, cause), study.part
+    if study.context.settings.target != "gurobi":
+        return plan
+    return replace(
+        plan, options={"PreQLinearize": 2 if 4 * part.product_count > part.order**2 else 1}
+    )
 
 
 def _plan_without_cuts(study: Study, cause: str) -> Plan:
@@ -84,8 +100,8 @@ def _plan_without_cuts(study: Study, cause: str) -> Plan:
     return Plan(study.part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
 
 
-def _mccormick_plan(study: Study, latest: Round, rounds: int) -> Plan:
-    for _ in range(rounds):
+def _mccormick_plan(study: Study, latest: Round) -> Plan:
+    for _ in range(_MCCORMICK_ROUNDS):
         if (following := study.next_round(latest, ["mccormick"], TOLERANCE)) is None:
             break
         latest = following

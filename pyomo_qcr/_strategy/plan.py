@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
@@ -30,8 +30,12 @@ class Plan:
     bound: float = -np.inf
     floor: float = -np.inf
     cut: Lagrangian | None = None
+    tilt: Quadratics | None = None
+    """A tiny slope for the floor, which is 0 at the incumbent."""
     status: Status | None = None
     """How the SDP ended, or ``None`` if there was none."""
+    options: dict[str, int] = field(default_factory=dict)
+    """Solver options that help this part, and may harm one in another form."""
 
     @property
     def is_idle(self) -> bool:

@@ -19,14 +19,16 @@ from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._rewrite import Rewrite
 
 _GUROBI_ADVANTAGE = 1.5
+_QUICK_ORDER = 80
 _MANY_BITS = 4
 _LARGEST_LP = 6000
 _DENOMINATORS = (4.0, *(10.0**power for power in range(1, 10)))
 
 
 def has_few_products(part: Part, target: str) -> bool:
-    """Gurobi has cuts of its own for linearised products, so it copes with more of them."""
-    count = part.product_count / (_GUROBI_ADVANTAGE if target == "gurobi" else 1)
+    """Gurobi copes with more linearised products, which counts where our cuts take a second."""
+    has_advantage = target == "gurobi" and part.order > _QUICK_ORDER
+    count = part.product_count / (_GUROBI_ADVANTAGE if has_advantage else 1)
     return bool(is_sparse(np.array(part.order - 1), np.array(count)))
 
 

@@ -30,6 +30,7 @@ from pyomo_qcr._settings import Settings
 logger = logging.getLogger("pyomo_qcr")
 
 _SUSPICIOUS = 1e-3
+_LARGE = 300
 _FEW_ONES = 0.3
 
 
@@ -59,7 +60,9 @@ class Round:
 class Study:
     def __init__(self, part: Part, incumbent: Incumbent, context: Context) -> None:
         self.part, self.incumbent, self.context = part, incumbent, context
-        self._rounds, self._best_bound = 0, -np.inf
+        self.rounds, self._best_bound = 0, -np.inf
+        self.shown_ceiling = np.inf
+        """A branch's bound holds for the whole part only up to this."""
         self.shor = self._solve_shor()
         self.status = self.shor.solution.status
         self.search(self.shor)
@@ -69,8 +72,7 @@ class Study:
         self, last: Round, families: Collection[str], tolerance: float, exact_below: int = 0
     ) -> Round | None:
         """``None`` if time is up or no cut is violated. Few cuts get a full solve, many a sweep."""
-        if self.context.deadline.passed:
-            self.status = Status.TIME_LIMIT
+        if self.is_out_of_time():
             return None
         with self.context.watch.step("cuts"):
             relaxation, start, added = separate(last.relaxation, last.solution, families, tolerance)
@@ -85,6 +87,11 @@ class Study:
         following = Round(relaxation, solution, certificate if is_better else last.certificate)
         self._show(following)
         return following
+
+    def is_out_of_time(self) -> bool:
+        if self.context.deadline.passed:
+            self.status = Status.TIME_LIMIT
+        return self.context.deadline.passed
 
     def first_round(self) -> Round:
         """Where few binaries are 1, the first-order method is far faster without signs."""
@@ -129,6 +136,9 @@ class Study:
                 raise InfeasibleError(self._row_weights(relaxation, solution.multipliers))
             if solution.status is Status.INFEASIBLE:  # the solver's word is no proof
                 solution = Solution.blank(relaxation.sdp, Status.FAILED)
+            is_late = solution.status is Status.TIME_LIMIT and relaxation.order > _LARGE
+            if is_late and certificate is not None:
+                return Round(relaxation, solution, certificate)
             plain = certify(relaxation, np.zeros_like(solution.multipliers))
             found = [each for each in (certificate, plain) if each is not None]
             return Round(relaxation, solution, max(found, key=lambda c: c.bound, default=None))
@@ -155,10 +165,10 @@ class Study:
         return sums(relaxation.origin[known], weights[known], self.part.problem.rows.count)
 
     def _show(self, latest: Round) -> None:
-        self._best_bound = max(self._best_bound, latest.bound)
+        self._best_bound = max(self._best_bound, min(latest.bound, self.shown_ceiling))
         cuts = latest.relaxation.cuts.count
-        self.context.progress.show(self._rounds, cuts, self._best_bound, self.incumbent.cost)
-        self._rounds += 1
+        self.context.progress.show(self.rounds, cuts, self._best_bound, self.incumbent.cost)
+        self.rounds += 1
 
 
 def _warn_of_a_shortfall(

@@ -14,8 +14,8 @@ COMBINATIONS = list(product(CUTS, ["any", "gurobi", "scip"]))
 
 
 def reaches_shor(kind):
-    """Linearising x * y changes the SDP, and the oracle's is unbounded without that."""
-    return kind is not random_models.mixed_products
+    """Without bits or linearised products, the oracle's SDP is unbounded for these two."""
+    return kind not in (random_models.integers, random_models.mixed_products)
 
 
 @pytest.mark.parametrize("kind", KINDS)

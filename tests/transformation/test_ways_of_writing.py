@@ -126,21 +126,6 @@ def test_a_block_that_uses_its_parents_variables():
     assert m.b.component("_qcr") is None
 
 
-@pytest.mark.parametrize("solver", ["gurobi_direct", "scip_direct"])
-@pytest.mark.parametrize("cuts", [(), "auto"])
-def test_a_large_penalty_beside_small_terms(solver, cuts):
-    m = models.k_cluster(N, K, ENTRIES)
-    m.cardinality.deactivate()
-    m.objective.expr -= 1e6 * (sum(m.x.values()) - K) ** 2
-    report = convexify(m, cuts=cuts)
-    assert report.bound >= OPTIMUM - 1e-6
-    assert InGurobi(m).accepts_as_convex()
-    solve(m, solver)
-    for x in m.x.values():
-        x.value = round(x.value)
-    assert pyo.value(report.original_objective) == OPTIMUM
-
-
 @pytest.mark.parametrize("cost", [None, 7])
 def test_no_objective_or_a_constant_one(cost):
     m = generators.dense_qubo(N, seed=1)

@@ -1,0 +1,107 @@
+"""What ``cuts='auto'`` chooses for each structure."""
+
+import pyomo.environ as pyo
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from benchmarks import generators, models
+from pyomo_qcr._modeling.read import read
+from pyomo_qcr._sdp.builtin import solve_builtin
+from pyomo_qcr._settings import Settings
+from pyomo_qcr._strategy import closing
+from pyomo_qcr._strategy.structure import objective_step, rounded_up
+from tests.support import convexify
+from tests.support.solvers import solve
+
+
+def variable_count(model):
+    return len(list(model.component_data_objects(pyo.Var)))
+
+
+@pytest.mark.parametrize("target", ["any", "gurobi", "scip"])
+def test_cuts_close_the_gap_of_a_dense_model(target):
+    optimum = solve(generators.dense_qubo(32, seed=1))
+    report = convexify(generators.dense_qubo(32, seed=1), target=target)
+    assert report.bound == report.incumbent == optimum
+    assert "closed the gap" in report.notes[0]
+
+
+@pytest.mark.parametrize("target", ["gurobi", "scip"])
+def test_a_sparse_model_is_left_to_a_named_solver(target):
+    model = generators.torus(36, seed=0)
+    before = model.objective.expr
+    report = convexify(model, target=target)
+    assert model.objective.expr is before
+    assert (report.convex, report.solver_options, variable_count(model)) == (False, {}, 36)
+    assert "sparse" in report.notes[0]
+
+
+def test_gurobi_is_told_to_linearise_a_model_whose_lp_is_tight():
+    optimum = solve(generators.knapsack(30, 1.0, seed=1))
+    report = convexify(model := generators.knapsack(30, 1.0, seed=1), target="gurobi")
+    assert report.solver_options == {"PreQLinearize": 2}
+    assert solve(model, **report.solver_options) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("cuts", [(), "auto"])
+def test_a_large_sparse_model_stays_small(cuts):
+    """The best cut of an odd ring misses one edge."""
+    model, optimum = models.max_cut(601, [(i, (i + 1) % 601, 1) for i in range(601)]), 600
+    report = convexify(model, cuts=cuts)
+    assert report.convex
+    assert variable_count(model) == 2 * 601 + 1
+    assert optimum <= report.bound <= 1.005 * optimum
+    assert solve(model) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(("target", "size"), [("gurobi", 130), ("any", 100)])
+def test_the_model_fits_the_licence_of_pips_gurobi(target, size):
+    model = generators.dense_qubo(size, 0.3, seed=0)
+    report = convexify(model, target=target, cuts=())
+    assert variable_count(model) <= 200
+    assert pyo.value(model.objective) == pytest.approx(report.incumbent)
+
+
+@pytest.mark.parametrize(
+    ("weights", "step"), [((6, -9), 3), ((0.5, 0.75), 0.25), ((0.3, 0.7), 0.1), ((1, 2**0.5), 0)]
+)
+def test_the_objectives_step(weights, step):
+    model = models.k_cluster(3, 2, [(0, 1, weights[0]), (1, 2, weights[1])])
+    model.objective.expr += 0.123
+    assert objective_step(read(model, Settings()).problem) == pytest.approx(step)
+
+
+@pytest.mark.parametrize(("bound", "rounded"), [(-7.5, -6), (-6 + 1e-9, -6 + 1e-9), (0.1, 3)])
+def test_a_bound_is_rounded_up_but_not_on_rounding_error(bound, rounded):
+    assert rounded_up(bound, 3) == rounded
+
+
+@pytest.mark.parametrize(("threads", "size", "expected"), [(1, 310, 1), (2, 310, 2), (2, 20, 1)])
+def test_threads_are_limited_and_small_problems_get_one(threads, size, expected, monkeypatch):
+    seen = set()
+
+    def record(*arguments):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return solve_builtin(*arguments)
+
+    monkeypatch.setattr("pyomo_qcr._sdp.solve_builtin", record)
+    with threadpool_limits(2):
+        convexify(generators.dense_qubo(size, 0.2, seed=0), cuts=(), threads=threads)
+    assert max(seen) == expected
+
+
+def test_branching_closes_what_the_cuts_leave(monkeypatch):
+    optimum = solve(generators.max_cut(30, 0.6, seed=2))
+    monkeypatch.setattr(closing, "_FIRST_ROUND", {"mccormick": 0})
+    monkeypatch.setattr(closing, "_NEARLY_CLOSED", 0.0)
+    assert convexify(generators.max_cut(30, 0.6, seed=2)).bound > optimum + 1
+    monkeypatch.setattr(closing, "_NEARLY_CLOSED", 1.1)
+    monkeypatch.setattr(closing, "_is_too_slow", lambda _, bounds, **__: len(bounds) > 1)
+    monkeypatch.setattr(closing, "_FIRST_ROUND", {"triangle": 0})
+    monkeypatch.setattr(closing, "_ROOT_ROUNDS", 1)
+    assert convexify(generators.max_cut(30, 0.6, seed=2)).bound == optimum
+
+
+def test_a_solver_finds_the_incumbent_at_its_root_with_no_start():
+    report = convexify(model := generators.max_cut(40, 0.5, seed=0), warm_start=False)
+    assert solve(model, "scip_direct", **{"limits/nodes": 2}) == pytest.approx(report.bound, 1e-6)

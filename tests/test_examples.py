@@ -1,0 +1,38 @@
+"""Each example runs, and prints the optimum that Gurobi finds for the original model."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from tests.support import QCR
+from tests.support.solvers import solve
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name, capsys):
+    variables = runpy.run_path(str(EXAMPLES / f"{name}.py"))
+    return variables, capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"demo", "paper"})
+)
+def test_an_example_finds_the_optimum(name, capsys):
+    variables, output = run(name, capsys)
+    QCR.apply_to(variables["model"], reverse=variables["report"])
+    printed = float(output.split("Optimum:")[1])
+    assert printed == pytest.approx(solve(variables["model"]), 1e-4)
+
+
+def test_the_papers_examples(capsys):
+    values = [float(line.split(":")[1]) for line in run("paper", capsys)[1].splitlines()]
+    assert values == [-3, -1, -1, -2.25, -2]
+
+
+def test_the_demo(capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["demo.py", "3"])
+    lines = run("demo", capsys)[1].splitlines()
+    alone, ours = (line[14:].split() for line in lines if line.startswith("SCIP"))
+    assert float(alone[1]) <= float(ours[1]) <= float(ours[2]) <= float(alone[2])
