@@ -9,12 +9,12 @@ import numpy as np
 
 from pyomo_qcr._arrays import Floats
 from pyomo_qcr._clock import Deadline
-from pyomo_qcr._incumbent.completion import complete
+from pyomo_qcr._incumbent.completion import complete, complete_by_rounding
 from pyomo_qcr._incumbent.tabu import TabuSearch
 from pyomo_qcr._problem import Problem
 from pyomo_qcr._quadratics import ONE
 
-_COMPLETIONS = 3
+_COMPLETIONS = 2
 _RANK = 8
 _SMALL_LP = 2000
 
@@ -45,27 +45,33 @@ class Incumbent:
             found = self._tabu.improve(self._samples(vectors, mean, self._tabu), deadline)
             self.offer(found[:, 0])
             return
-        candidates = [mean]
-        if problem.is_binary[: len(vectors)].any():
-            tabu = TabuSearch(_in_binaries(problem, mean))
-            found = tabu.improve(self._samples(vectors, mean, tabu), deadline)
-            found = np.where(problem.is_binary, found.T, mean)
-            first = np.sort(np.unique(found, axis=0, return_index=True)[1])
-            is_rounding_worth_it = len(problem.rows.row) <= _SMALL_LP
-            candidates = [*found[first[:_COMPLETIONS]], *candidates[:is_rounding_worth_it]]
-        is_multiplied = np.arange(problem.size) < len(vectors)
-        attempts = [(guess, problem.is_integer & is_multiplied) for guess in candidates]
-        for guess, fixed in attempts[: 1 if deadline.passed else None]:
-            self.offer(complete(problem, guess, fixed, deadline))
-        is_worth_it = self.point is None or len(problem.rows.row) <= _SMALL_LP
-        if is_worth_it and attempts[0][1].any() and not deadline.passed:
-            self.offer(complete(problem, mean, np.zeros_like(is_multiplied), deadline))
+        is_small = len(problem.rows.row) <= _SMALL_LP
+        multiplied = problem.is_integer & (np.arange(problem.size) < len(vectors))
+        guesses = self._guesses(vectors, mean, deadline) if multiplied.any() else []
+        for guess in guesses[: _COMPLETIONS if is_small else 1]:
+            self.offer(complete(problem, guess, multiplied, deadline))
+            if deadline.passed:
+                return
+        if self.point is None or is_small:
+            self.offer(complete(problem, mean, np.zeros_like(multiplied), deadline))
+        if is_small and problem.is_integer.any() and len(vectors) > 1:
+            for threshold in (0.0, 0.5):
+                self.offer(complete_by_rounding(problem, mean, threshold, deadline))
 
     def search_near(self, guess: Floats, order: int, deadline: Deadline) -> None:
         """Search with no SDP to round: the first ``order`` variables get random directions."""
         spread = 0.5 * self._problem.is_binary[:order, None] / np.sqrt(_RANK)
         noise = spread * self._random.normal(size=(order, _RANK))
         self.search(np.column_stack([guess[:order], noise]), guess[order:], deadline)
+
+    def _guesses(self, vectors: Floats, mean: Floats, deadline: Deadline) -> list[Floats]:
+        """Distinct values of the binaries, the best first."""
+        if not self._problem.is_binary[: len(vectors)].any():
+            return [mean]
+        tabu = TabuSearch(_in_binaries(self._problem, mean))
+        found = tabu.improve(self._samples(vectors, mean, tabu), deadline)
+        guesses = np.where(self._problem.is_binary, found.T, mean)
+        return list({guess.tobytes(): guess for guess in guesses}.values())
 
     @cached_property
     def _tabu(self) -> TabuSearch:

@@ -15,11 +15,11 @@ from pyomo_qcr._linear_program import solve_linear_program
 from pyomo_qcr._problem import Problem
 from pyomo_qcr._quadratics import ONE
 
-_DIVES = 25
+_DIVES = 12
 _LP_WORK = 4e4
 _LARGEST_LP = 1e6
 _TERMS_PER_SECOND = 4e4
-_LARGEST_POLISH = 300
+_LARGEST_POLISH = 150
 _INTEGRAL = 1e-6
 _CLEARANCE = 1e-9
 
@@ -28,14 +28,40 @@ def complete(problem: Problem, guess: Floats, fixed: Mask, deadline: Deadline) -
     """The point returned still has to be checked."""
     if len(problem.rows.row) > min(_LARGEST_LP, _TERMS_PER_SECOND * (deadline.remaining + 0.2)):
         return np.where(problem.is_integer, guess.round(), guess)
-    point = _dive(_fix(problem, fixed, guess.round()), guess, deadline)
+    rest = _fix(problem, fixed, guess.round())
+    return _finish(problem, _dive(rest, _gradient(rest, guess), deadline), guess, deadline)
+
+
+def complete_by_rounding(
+    problem: Problem, guess: Floats, threshold: float, deadline: Deadline
+) -> Floats | None:
+    """Round up from the threshold, as far as the rows allow. A gradient ignores curvature."""
+    steps = np.floor(guess), np.floor(guess) + 1
+    near = replace(
+        problem,
+        lower=np.where(problem.is_integer, np.maximum(problem.lower, steps[0]), problem.lower),
+        upper=np.where(problem.is_integer, np.minimum(problem.upper, steps[1]), problem.upper),
+    )
+    point = _dive(near, (threshold - guess % 1) * problem.is_integer, deadline)
+    return _finish(problem, point, guess, deadline)
+
+
+def _gradient(problem: Problem, point: Floats) -> Floats:
+    return np.asarray(problem.objective.gradients(point).toarray()[0])
+
+
+def _finish(
+    problem: Problem, point: Floats | None, guess: Floats, deadline: Deadline
+) -> Floats | None:
+    """Keep the point's integers, and choose the continuous variables."""
     if point is None:
         return None
     rest = _fix(problem, problem.is_integer, point)
     if not rest.functions.is_quadratic.any():
-        if problem.is_feasible(point):
+        is_small = len(problem.rows.row) <= _LP_WORK
+        if problem.is_feasible(point) and not is_small:
             return point
-        return _dive(rest, point, deadline)
+        return _dive(rest, _gradient(rest, point), deadline)
     candidates = [point, np.clip(guess, rest.lower, rest.upper)]
     candidates += [] if deadline.passed else [_polish(rest, candidates[1])]
     return min(filter(problem.is_feasible, candidates), key=problem.cost, default=None)
@@ -49,10 +75,9 @@ def _fix(problem: Problem, chosen: Mask, point: Floats) -> Problem:
     )
 
 
-def _dive(problem: Problem, guess: Floats, deadline: Deadline) -> Floats | None:
-    """Round the integers a few at a time, over the linear rows and the gradient at the guess."""
+def _dive(problem: Problem, cost: Floats, deadline: Deadline) -> Floats | None:
+    """Round the integers a few at a time, on the LP of the linear rows with this cost."""
     linear = problem.with_rows(~problem.rows.is_quadratic & problem.rows.having(problem.rows.j > 0))
-    cost = problem.objective.gradients(guess).toarray()[0]
 
     def solve(node: Problem) -> Floats | None:
         result = solve_linear_program(node, cost, deadline)
@@ -87,7 +112,7 @@ def _polish(problem: Problem, start: Floats) -> Floats:
     """A local solve, a little inside the quadratic rows so that rounding cannot violate them."""
     free = np.flatnonzero(problem.lower < problem.upper)
     problem = problem.with_rows(problem.rows.having(problem.rows.j != ONE))
-    if len(free) > _LARGEST_POLISH or problem.rows.count > 4 * _LARGEST_POLISH:
+    if not 0 < len(free) <= _LARGEST_POLISH or problem.rows.count > 6 * _LARGEST_POLISH:
         return start
 
     def at(values: Floats) -> Floats:

@@ -32,9 +32,9 @@ from pyomo_qcr._strategy.without_sdp import (
 from pyomo_qcr._threads import blas_threads
 from pyomo_qcr.errors import QCRError
 
-_LARGEST_SPARSE_SDP = 1500
+_LARGEST_QUICK_SDP, _LARGEST_IDLE_SDP, _LARGEST_SPARSE_SDP = 100, 200, 1500
 _ROWS_NAMED = 5
-_SECONDS_PER_ENTRY = 2e-6
+_SECONDS_PER_ENTRY, _SECONDS_PER_CUBE = 1.5e-6, 5e-10
 
 
 def plan_problem(
@@ -44,12 +44,12 @@ def plan_problem(
     settings, is_kept = context.settings, bool(prepared.is_kept[0])
     problem = prepared.relaxable(keep_inequalities=settings.slacks != "none")
     parts, start = split(problem), prepared.begin_rewrite(given).point
-    dense = [part for part in parts if not _is_too_sparse(part, settings)]
+    dense = [part for part in parts if not _skips_dense_sdp(part, settings)]
     if dense and dense[-1].order - 1 > settings.max_size:
         subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
         raise too_large(subject, dense[-1].order - 1, settings.max_size)
     # Certifying and writing come after the deadline, so they are paid for first.
-    closing = _SECONDS_PER_ENTRY * sum(part.order**2 for part in dense)
+    closing = sum(_SECONDS_PER_ENTRY * p.order**2 + _SECONDS_PER_CUBE * p.order**3 for p in dense)
     deadline = context.deadline.earlier(max(0.0, closing - 0.5))
     context = replace(context, deadline=deadline, against_cuts=why_cuts_will_not_pay(prepared))
 
@@ -82,7 +82,7 @@ def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context
         plan = eigenvalue_plan(part, incumbent, context)
     elif part.order == 1:
         plan = linear_program_plan(part, incumbent, context)
-    elif _is_too_sparse(part, settings):
+    elif _skips_dense_sdp(part, settings):
         plan = large_sparse_plan(part, incumbent, context)
     else:
         study = Study(part, incumbent, context)
@@ -98,8 +98,10 @@ def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context
     return replace(plan, form=Form.UNCHANGED, floor=-np.inf, reason="") if is_kept else plan
 
 
-def _is_too_sparse(part: Part, settings: Settings) -> bool:
+def _skips_dense_sdp(part: Part, settings: Settings) -> bool:
     """Whether a dense SDP is out of proportion. On request, a middling one is still solved."""
+    if settings.automatic and not part.has_binary_products:  # the SDP would give a bound alone
+        return part.order > (_LARGEST_IDLE_SDP if settings.target == "any" else _LARGEST_QUICK_SDP)
     if not is_large_and_sparse(part.order - 1, part.product_count):
         return False
     has_more_to_offer = part.problem.rows.count and settings.cuts != "auto"

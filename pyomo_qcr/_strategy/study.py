@@ -132,13 +132,13 @@ class Study:
             if solution.status is Status.OPTIMAL:
                 _warn_of_a_shortfall(relaxation, solution, certificate)
                 return Round(relaxation, solution, certificate)
+            is_late = solution.status is Status.TIME_LIMIT and relaxation.order > _LARGE
+            if is_late and certificate is not None:
+                return Round(relaxation, solution, certificate)
             if proves_infeasibility(relaxation, solution.multipliers):
                 raise InfeasibleError(self._row_weights(relaxation, solution.multipliers))
             if solution.status is Status.INFEASIBLE:  # the solver's word is no proof
                 solution = Solution.blank(relaxation.sdp, Status.FAILED)
-            is_late = solution.status is Status.TIME_LIMIT and relaxation.order > _LARGE
-            if is_late and certificate is not None:
-                return Round(relaxation, solution, certificate)
             plain = certify(relaxation, np.zeros_like(solution.multipliers))
             found = [each for each in (certificate, plain) if each is not None]
             return Round(relaxation, solution, max(found, key=lambda c: c.bound, default=None))
