@@ -21,11 +21,11 @@ def _parser() -> argparse.ArgumentParser:
     for command in (suite, sdp, sizes):
         command.add_argument("folder", type=Path, help="holds values.csv and the instances")
     suite.add_argument("suite", help="a suite, or one instance")
-    suite.add_argument("--profile", type=Path, help="draw a performance profile into this file")
     generated.add_argument("--seed", type=int, default=1)
     for command in (suite, generated):
         command.add_argument("--solver", choices=["scip", "gurobi"], default="scip")
         command.add_argument("--limit", type=float, default=60.0, help="seconds for each solve")
+        command.add_argument("--profile", type=Path, help="draw a performance profile here")
         command.add_argument("--any", action="store_true", help="pass target='any'")
         command.add_argument(
             "--own-qcr", action="store_true", help="also run Gurobi with PreQLinearize=0"
@@ -51,9 +51,10 @@ def main(arguments: list[str] | None = None) -> int:
             parser.error("plain SDPs go to the sdp command")
         options = {"target": "any" if given.any else given.solver, "on_nonconvex": "keep"}
         runs = speed.contenders(given.solver, given.limit, given.own_qcr, threads=1, **options)
-        if instances:
-            return int(not speed.compare(instances, runs, given.profile))
-        return int(not speed.compare_generated(runs, given.seed))
+        results = (
+            speed.published(instances, runs) if instances else speed.generated(given.seed, runs)
+        )
+        return int(not speed.tabulate(results, runs, given.profile))
     except (FormatError, OSError) as error:
         parser.error(str(error))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-import io
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from benchmarks.readers import READERS
 from benchmarks.tokens import FormatError, read_text
 
 _COLUMNS = ("name", "format", "file", "sense", "value", "proven", "suites")
+_SIGNS, _ANSWERS = {"min": 1.0, "max": -1.0}, {"yes": True, "no": False}
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Instance:
     value: float
     """The published optimum, or if not ``proven`` the best value known."""
     proven: bool
+    suites: tuple[str, ...] = ()
 
     def model(self) -> pyo.ConcreteModel:
         return READERS[self.format](self.path)
@@ -37,26 +39,38 @@ class Instance:
 def select(folder: Path, name: str) -> list[Instance]:
     """The instances of the suite with this name, or the one instance with it."""
     path = folder / "values.csv"
-    try:
-        rows = list(csv.DictReader(io.StringIO(read_text(path)), restval="", strict=True))
-        table = [[row[column].strip() for column in _COLUMNS] for row in rows]
-        chosen = [
-            _instance(folder, *row[:-1]) for row in table if name in (row[0], *row[-1].split())
-        ]
-    except (KeyError, ValueError, csv.Error) as error:
-        expected = ", ".join(_COLUMNS)
-        raise FormatError(f"{path}: cannot read {error}. The columns are {expected}.") from error
+    instances = _read(path)
+    chosen = [instance for instance in instances if name in (instance.name, *instance.suites)]
     if not chosen:
-        suites = sorted({suite for row in table for suite in row[-1].split()})
-        raise FormatError(f"{path} has no suite or instance {name!r}. Try {', '.join(suites)}.")
+        suites = sorted({suite for instance in instances for suite in instance.suites})
+        raise FormatError(f"{path} has no suite or instance {name!r}. Its suites are {suites}.")
     return chosen
 
 
-def _instance(folder: Path, name: str, kind: str, file: str, *facts: str) -> Instance:
-    sense, value, proven = facts
-    if kind not in (*READERS, "sdpa"):
-        raise KeyError(kind)
-    sign = {"min": 1.0, "max": -1.0}[sense]
-    return Instance(
-        name, kind, folder / file, sign, float(value), {"yes": True, "no": False}[proven]
-    )
+def _read(path: Path) -> list[Instance]:
+    lines = read_text(path).splitlines() or [""]
+    reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+    header = [heading.strip().lower() for heading in next(reader)]
+    if not set(_COLUMNS) <= set(header):
+        raise FormatError(f"{path}, line 1: expected the columns {', '.join(_COLUMNS)}")
+    instances = []
+    for cells in filter(any, reader):
+        row = dict(zip(header, map(str.strip, cells), strict=False))
+        try:
+            instances.append(_instance(path.parent, *(row.get(column, "") for column in _COLUMNS)))
+        except ValueError as error:
+            raise FormatError(f"{path}, line {reader.line_num}: {error}") from None
+    return instances
+
+
+def _instance(folder: Path, *cells: str) -> Instance:
+    name, kind, file, sense, value, proven, suites = cells
+    if "\N{REPLACEMENT CHARACTER}" in "".join(cells):
+        raise ValueError("the text is not UTF-8: save the file again in that encoding")
+    for given, valid in ((kind, [*READERS, "sdpa"]), (sense, _SIGNS), (proven, _ANSWERS)):
+        if given not in valid:
+            raise ValueError(f"expected one of {', '.join(valid)}, found {given!r}")
+    if not math.isfinite(float(value)):
+        raise ValueError(f"expected a finite value, found {value!r}")
+    facts = _SIGNS[sense], float(value), _ANSWERS[proven]
+    return Instance(name, kind, folder / file, *facts, tuple(suites.split()))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -17,6 +18,7 @@ from benchmarks.table import Table
 
 OURS = "with QCR"
 Contenders = dict[str, Callable[[Any], Outcome]]
+Result = tuple[Instance, dict[str, Outcome]]
 
 
 def contenders(solver: str, limit: float, own_qcr: bool, **options: Any) -> Contenders:
@@ -30,13 +32,26 @@ def contenders(solver: str, limit: float, own_qcr: bool, **options: Any) -> Cont
     return runs
 
 
-def compare(instances: Sequence[Instance], runs: Contenders, picture: Path | None) -> bool:
-    """Print the table, and return whether every answer was right."""
+def published(instances: Sequence[Instance], runs: Contenders) -> Iterator[Result]:
+    for instance in instances:
+        yield instance, {name: run(instance.model()) for name, run in runs.items()}
+
+
+def generated(seed: int, runs: Contenders) -> Iterator[Result]:
+    """With no published value, the solver alone is the judge."""
+    for family, generate in generators.FAMILIES.items():
+        outcomes = {name: run(generate(seed=seed)) for name, run in runs.items()}
+        alone, sign = outcomes["alone"], float(generate(seed=seed).objective.sense)
+        value = sign * math.inf if alone.value is None else alone.value
+        yield Instance(family, "", Path(), sign, value, proven=False), outcomes
+
+
+def tabulate(results: Iterable[Result], runs: Contenders, picture: Path | None) -> bool:
+    """Print a row as each result comes in. Return whether every answer was right."""
     table = Table("Instance", *runs, "of which QCR", "bound", "check")
     times: dict[str, list[float]] = {name: [] for name in runs}
     verdicts = []
-    for instance in instances:
-        outcomes = {name: run(instance.model()) for name, run in runs.items()}
+    for instance, outcomes in results:
         for name, outcome in outcomes.items():
             times[name].append(outcome.seconds)
         verdicts.append(verdict(instance, outcomes[OURS]))
@@ -44,24 +59,6 @@ def compare(instances: Sequence[Instance], runs: Contenders, picture: Path | Non
     summarise(times)
     if picture is not None:
         draw_profile(times, picture)
-    return all(each == "ok" for each in verdicts)
-
-
-def compare_generated(runs: Contenders, seed: int) -> bool:
-    """With no published value, the solver alone is the judge."""
-    table = Table("Instance", *runs, "of which QCR", "bound", "check")
-    times: dict[str, list[float]] = {name: [] for name in runs}
-    verdicts = []
-    for name, generate in generators.FAMILIES.items():
-        outcomes = {contender: run(generate(seed=seed)) for contender, run in runs.items()}
-        for contender, outcome in outcomes.items():
-            times[contender].append(outcome.seconds)
-        alone = outcomes["alone"]
-        sign = float(next(generate(seed=seed).component_data_objects(pyo.Objective)).sense)
-        value = sign * float("inf") if alone.value is None else alone.value
-        verdicts.append(verdict(Instance(name, "", Path(), sign, value, False), outcomes[OURS]))
-        table.row(name, *_cells(outcomes), verdicts[-1])
-    summarise(times)
     return all(each == "ok" for each in verdicts)
 
 

@@ -13,8 +13,8 @@ from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._strategy.context import Context
 from pyomo_qcr._strategy.plan import Form, Plan
-from pyomo_qcr._strategy.study import Context
 from pyomo_qcr.report import Report
 
 logger = logging.getLogger("pyomo_qcr")
@@ -55,13 +55,20 @@ def summarise(
         incumbent=None if cost is None else source.sign * cost + 0.0,
         convex=rewrite.is_convex and not kept,
         status="skipped" if status is None else status.value,
-        sdp_solver=None if status is None else context.solver.name,
+        sdp_solver=_solver_name(plans, context),
         timings=context.watch.timings(),
         original_objective=original_objective,
         solver_options=_solver_options(plans, rewrite, context.settings.target),
         kept=tuple(component.name for component in kept),
         notes=_notes(prepared, plans, rewrite),
     )
+
+
+def _solver_name(plans: Sequence[Plan], context: Context) -> str | None:
+    solved = [plan for plan in plans if plan.status is not None]
+    if not solved:
+        return None
+    return "builtin" if all(plan.is_low_rank for plan in solved) else context.solver.name
 
 
 def _solver_options(plans: Sequence[Plan], rewrite: Rewrite, target: str) -> dict[str, float]:

@@ -13,13 +13,12 @@ from pyomo_qcr._modeling.read import read
 from pyomo_qcr._modeling.record import reverse
 from pyomo_qcr._modeling.write import written
 from pyomo_qcr._prepare import prepare
-from pyomo_qcr._progress import Progress
 from pyomo_qcr._reformulate import reformulate
 from pyomo_qcr._sdp import choose_solver
 from pyomo_qcr._settings import Settings, declare_options, parse_options
 from pyomo_qcr._start import best_start, values_of_orphans
 from pyomo_qcr._strategy import plan_problem
-from pyomo_qcr._strategy.study import Context
+from pyomo_qcr._strategy.context import Context
 from pyomo_qcr._summary import summarise
 from pyomo_qcr._threads import blas_threads
 from pyomo_qcr.report import Report
@@ -61,7 +60,7 @@ def _convexify(model: Any, settings: Settings) -> Report:
     solver = choose_solver(settings.sdp_solver if settings.method == "sdp" else "builtin")
     with watch.step("read"):
         source = read(model, settings)
-    context = Context(settings, solver, deadline, watch, Progress(settings.tee, watch, source.sign))
+    context = Context(settings, solver, deadline, watch, source.sign)
     with blas_threads(settings.threads, source.problem.size):
         with watch.step("prepare"):
             prepared = prepare(source.problem, source, source.is_shared, settings)

@@ -77,8 +77,11 @@ class Forms:
         rest[layer[is_named], place[is_named]] = 0.0
         return total + self._expanded(rest.transpose(0, 2, 1) @ rest, variables)
 
-    def linearised(self, functions: Quadratics) -> Quadratics:
-        """One variable for each product of two binaries, with the McCormick rows that can bind."""
+    def linearised(self, functions: Quadratics, is_bounded_by_cost: bool = False) -> Quadratics:
+        """One variable for each product of two binaries, with the McCormick rows that can bind.
+
+        An objective that must move in steps needs them all, unless a cost variable sees to that.
+        """
         functions = functions.multilinear(self._is_binary)
         chosen = self._is_binary[functions.i] & self._is_binary[functions.j]
         width = len(self._is_binary)
@@ -87,7 +90,7 @@ class Forms:
         x, y = (Quadratics.variables(index) for index in np.divmod(pairs, width))
         w = self.rewrite.add_variables("product", x.times(y)(self.rewrite.point), 0.0, 1.0)
         falls, rises = (mask_of(pair[terms.coefficient * s > 0], len(pairs)) for s in (1, -1))
-        if self.rewrite.step:
+        if self.rewrite.step and not is_bounded_by_cost:
             falls = rises = falls | rises
         rows = [(x + y - w - 1.0)[falls], (w - x)[rises], (w - y)[rises]]
         self.rewrite.add_inequalities("mccormick", Quadratics.stack(rows))

@@ -59,7 +59,7 @@ def _write_part(plan: Plan, forms: Forms, unit: float, settings: Settings) -> Qu
         body = objective
     else:
         if plan.form is Form.LINEARISED and len(objective.products.row) <= forms.room:
-            objective = forms.linearised(objective)
+            objective = forms.linearised(objective, is_bounded_by_cost=plan.floor > -np.inf)
         body = forms.convex(objective, settings.automatic, factor=plan.form is Form.SHIFTED)
     if plan.tilt is not None:
         functions = Quadratics.stack([body, *cuts, (plan.tilt + plan.floor) * (1 / unit)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_qcr._arrays import Floats
 from pyomo_qcr._incumbent import Incumbent
-from pyomo_qcr._limits import is_large_and_sparse, too_large
+from pyomo_qcr._limits import too_large
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._prepare.bounds import infeasible
 from pyomo_qcr._problem import Names
@@ -17,12 +17,13 @@ from pyomo_qcr._quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part, split
 from pyomo_qcr._sdp.program import Status
-from pyomo_qcr._settings import Settings
 from pyomo_qcr._strategy.automatic import automatic_plan
+from pyomo_qcr._strategy.context import Context
+from pyomo_qcr._strategy.effort import seconds_to_finish, skips_dense_sdp
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import requested_plan
 from pyomo_qcr._strategy.structure import why_cuts_will_not_pay
-from pyomo_qcr._strategy.study import Context, Study
+from pyomo_qcr._strategy.study import Study
 from pyomo_qcr._strategy.without_sdp import (
     eigenvalue_plan,
     large_sparse_plan,
@@ -32,9 +33,7 @@ from pyomo_qcr._strategy.without_sdp import (
 from pyomo_qcr._threads import blas_threads
 from pyomo_qcr.errors import QCRError
 
-_LARGEST_QUICK_SDP, _LARGEST_IDLE_SDP, _LARGEST_SPARSE_SDP = 100, 200, 1500
 _ROWS_NAMED = 5
-_SECONDS_PER_ENTRY, _SECONDS_PER_CUBE = 1.5e-6, 5e-10
 
 
 def plan_problem(
@@ -44,27 +43,29 @@ def plan_problem(
     settings, is_kept = context.settings, bool(prepared.is_kept[0])
     problem = prepared.relaxable(keep_inequalities=settings.slacks != "none")
     parts, start = split(problem), prepared.begin_rewrite(given).point
-    dense = [part for part in parts if not _skips_dense_sdp(part, settings)]
+    dense = [part for part in parts if not skips_dense_sdp(part, settings)]
     if dense and dense[-1].order - 1 > settings.max_size:
         subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
         raise too_large(subject, dense[-1].order - 1, settings.max_size)
-    # Certifying and writing come after the deadline, so they are paid for first.
-    closing = sum(_SECONDS_PER_ENTRY * p.order**2 + _SECONDS_PER_CUBE * p.order**3 for p in dense)
-    deadline = context.deadline.earlier(max(0.0, closing - 0.5))
+    deadline = context.deadline.earlier(seconds_to_finish(dense))
     context = replace(context, deadline=deadline, against_cuts=why_cuts_will_not_pay(prepared))
 
     plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)
     later_bounds = np.cumsum([0.0] + [termwise_bound(part) for part in parts[:0:-1]])[::-1]
     bounds = costs = float(problem.objective.constant[0])
-    context.progress.header()
+    context.show_header()
     for number, part in enumerate(parts):
         if context.deadline.passed and len(parts) - number > 1 and part.order > 1:
             plans.append(_unsolved(parts[number:], is_kept))
             break
         incumbent = Incumbent(part.problem)
         incumbent.offer(start[part.variables])
-        others = bounds + later_bounds[number], costs if part is parts[-1] else np.inf
-        own = replace(context, progress=context.progress.of_part(number + 1, *others))
+        own = replace(
+            context,
+            part_number=number + 1,
+            other_bounds=bounds + later_bounds[number],
+            other_costs=costs if part is parts[-1] else np.inf,
+        )
         try:
             with blas_threads(settings.threads, part.order):
                 plans.append(_plan_part(part, incumbent, is_kept, own))
@@ -82,7 +83,7 @@ def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context
         plan = eigenvalue_plan(part, incumbent, context)
     elif part.order == 1:
         plan = linear_program_plan(part, incumbent, context)
-    elif _skips_dense_sdp(part, settings):
+    elif skips_dense_sdp(part, settings):
         plan = large_sparse_plan(part, incumbent, context)
     else:
         study = Study(part, incumbent, context)
@@ -96,16 +97,6 @@ def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context
         else:
             plan = requested_plan(study, tuple(settings.cuts))
     return replace(plan, form=Form.UNCHANGED, floor=-np.inf, reason="") if is_kept else plan
-
-
-def _skips_dense_sdp(part: Part, settings: Settings) -> bool:
-    """Whether a dense SDP is out of proportion. On request, a middling one is still solved."""
-    if settings.automatic and not part.has_binary_products:  # the SDP would give a bound alone
-        return part.order > (_LARGEST_IDLE_SDP if settings.target == "any" else _LARGEST_QUICK_SDP)
-    if not is_large_and_sparse(part.order - 1, part.product_count):
-        return False
-    has_more_to_offer = part.problem.rows.count and settings.cuts != "auto"
-    return part.order > _LARGEST_SPARSE_SDP or not has_more_to_offer
 
 
 def _refusal(part: Part, proof: InfeasibleError, prepared: Prepared, names: Names) -> QCRError:

@@ -11,7 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._strategy.closing import TOLERANCE, close_gap, is_closed, tilt_to_incumbent
+from pyomo_qcr._strategy.effort import affords_cuts
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
@@ -26,8 +28,6 @@ from pyomo_qcr._strategy.study import Round, Study
 _TIGHT = 0.05
 _MOSTLY_CLOSED = 0.25
 _SMALL = 16
-_LARGEST_ORDER = 500
-_TERMS_PER_ENTRY = 20
 _MCCORMICK_ROUNDS = 10
 
 
@@ -42,10 +42,8 @@ def automatic_plan(study: Study) -> Plan:
         return _tight_lp_plan(study, study.shor.bound, "The model's LP relaxation is tight")
     if target == "gurobi" and study.shor.bound >= tight and is_nearly_convex(part):
         return _plan_without_cuts(study, "The model is convex, and its relaxation is tight")
-    is_mostly_linear = len(part.problem.rows.row) > _TERMS_PER_ENTRY * part.order**2 + 1000
-    if study.shor.certificate is None or part.order > _LARGEST_ORDER or is_mostly_linear:
+    if study.shor.certificate is None or not affords_cuts(part):
         return lagrangian_plan(study, study.shor)
-
     return _dense_plan(study)
 
 
@@ -66,20 +64,23 @@ def _dense_plan(study: Study) -> Plan:
     return replace(plan, bound=floor, floor=floor, tilt=tilt, reason=reason)
 
 
-def linear_plan(plan: Plan, cause: str, target: str, meets_incumbent: bool = False) -> Plan:
-    """Where linearisation does well, leave it to a solver that is known to do it."""
-    if target == "any":
+def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = False) -> Plan:
+    """Gurobi's own linearisation beats ours. SCIP's does not, where all variables are binary."""
+    is_binary = part.problem.is_binary[1:].all() and plan.objective.is_quadratic[0]
+    if target == "any" or (target == "scip" and is_binary):
         reason = f"{cause}, so its products are linearised, with the bound as a floor."
         return replace(plan, form=Form.LINEARISED, floor=plan.bound, reason=reason)
     reason = f"{cause}, so the solver is left to linearise its products."
-    floor = plan.bound if meets_incumbent else -np.inf
+    floor = plan.bound if closed else -np.inf
     return replace(plan, form=Form.UNCHANGED, floor=floor, reason=reason)
 
 
 def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
     rounded = rounded_up(bound, objective_step(study.part.problem))
     plan = Plan(study.part.objective, Form.UNCHANGED, "", rounded, status=study.status)
-    return linear_plan(plan, cause, study.context.settings.target, is_closed(study, bound))
+    return linear_plan(
+        plan, study.part, cause, study.context.settings.target, is_closed(study, bound)
+    )
 
 
 def _tight_lp_plan(study: Study, bound: float, cause: str) -> Plan:
@@ -93,11 +94,15 @@ def _tight_lp_plan(study: Study, bound: float, cause: str) -> Plan:
 
 
 def _plan_without_cuts(study: Study, cause: str) -> Plan:
-    if study.context.settings.target == "any":
-        plan = lagrangian_plan(study, study.shor)
-        return replace(plan, reason=f"{cause}, so it gets no cuts. {plan.reason}")
-    reason = f"{cause}, so the solver is left to itself."
-    return Plan(study.part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
+    problem, reason = study.part.problem, f"{cause}, so the solver is left to itself."
+    plan = Plan(study.part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
+    if study.context.settings.target != "any":
+        return plan
+    if not problem.is_binary[problem.objective.products.support].any():
+        reason = f"{cause}, so the objective only gets the bound as a floor."
+        return replace(plan, floor=plan.bound, reason=reason)
+    plan = lagrangian_plan(study, study.shor)
+    return replace(plan, reason=f"{cause}, so it gets no cuts. {plan.reason}")
 
 
 def _mccormick_plan(study: Study, latest: Round) -> Plan:

@@ -111,7 +111,7 @@ def _distance(study: Study, bound: float) -> float:
 
 def _size(study: Study) -> float:
     """What a relative gap is relative to."""
-    cost, whole = study.incumbent.cost, study.incumbent.cost + study.context.progress.other_costs
+    cost, whole = study.incumbent.cost, study.incumbent.cost + study.context.other_costs
     return min(abs(cost), abs(whole)) + 1e-6 * float(study.part.problem.objective.magnitude[0])
 
 

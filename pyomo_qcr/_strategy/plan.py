@@ -34,6 +34,8 @@ class Plan:
     """A tiny slope for the floor, which is 0 at the incumbent."""
     status: Status | None = None
     """How the SDP ended, or ``None`` if there was none."""
+    is_low_rank: bool = False
+    """Whether the built-in low-rank method ran, whatever the back end."""
     options: dict[str, int] = field(default_factory=dict)
     """Solver options that help this part, and may harm one in another form."""
 

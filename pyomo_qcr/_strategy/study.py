@@ -9,9 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_qcr._arrays import Floats, sums
-from pyomo_qcr._clock import Deadline, Stopwatch
 from pyomo_qcr._incumbent import Incumbent
-from pyomo_qcr._progress import Progress
 from pyomo_qcr._quadratics import ONE
 from pyomo_qcr._relaxation.certificate import (
     Certificate,
@@ -23,26 +21,14 @@ from pyomo_qcr._relaxation.cuts.separation import separate
 from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
-from pyomo_qcr._sdp import Solver
 from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
-from pyomo_qcr._settings import Settings
+from pyomo_qcr._strategy.context import Context
 
 logger = logging.getLogger("pyomo_qcr")
 
 _SUSPICIOUS = 1e-3
 _LARGE = 300
 _FEW_ONES = 0.3
-
-
-@dataclass(frozen=True)
-class Context:
-    settings: Settings
-    solver: Solver
-    deadline: Deadline
-    watch: Stopwatch
-    progress: Progress
-    against_cuts: str | None = None
-    """A reason, from the whole model, for ``cuts='auto'`` to choose none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +153,7 @@ class Study:
     def _show(self, latest: Round) -> None:
         self._best_bound = max(self._best_bound, min(latest.bound, self.shown_ceiling))
         cuts = latest.relaxation.cuts.count
-        self.context.progress.show(self.rounds, cuts, self._best_bound, self.incumbent.cost)
+        self.context.show(self.rounds, cuts, self._best_bound, self.incumbent.cost)
         self.rounds += 1
 
 

@@ -17,8 +17,8 @@ from pyomo_qcr._relaxation.sparse_certificate import sparse_bound
 from pyomo_qcr._sdp.builtin import solve_builtin
 from pyomo_qcr._sdp.program import Effort, Scalars
 from pyomo_qcr._strategy.automatic import linear_plan
+from pyomo_qcr._strategy.context import Context
 from pyomo_qcr._strategy.plan import Form, Plan
-from pyomo_qcr._strategy.study import Context
 
 _LARGEST_LP = 1e6
 
@@ -64,16 +64,16 @@ def large_sparse_plan(part: Part, incumbent: Incumbent, context: Context) -> Pla
             solution = solve_builtin(sdp, effort)
             bound = sparse_bound(sdp, solution.multipliers, context.deadline)
             bound += least_over_scalars(relaxation.sdp, solution.multipliers)
-        plan = replace(plan, bound=max(plan.bound, bound), status=solution.status)
+        plan = replace(plan, bound=max(plan.bound, bound), status=solution.status, is_low_rank=True)
         with context.watch.step("start"):
             vectors = relaxation.coordinates.vectors(solution.factor)
             incumbent.search(vectors, _centre(part)[part.order :], context.deadline)
     else:
         _search_near(_centre(part), part.order, incumbent, context)
-    context.progress.show(0, 0, plan.bound, incumbent.cost)
+    context.show(0, 0, plan.bound, incumbent.cost)
     if not part.has_binary_products:
         return replace(plan, reason="The model is large, and multiplies no binaries.")
-    return linear_plan(plan, "The model is large and sparse", settings.target)
+    return linear_plan(plan, part, "The model is large and sparse", settings.target)
 
 
 def _centre(part: Part) -> Floats:

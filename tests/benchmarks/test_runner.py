@@ -28,7 +28,7 @@ def test_a_value_other_than_the_published_one_fails_the_run(value, verdict, tmp_
 def test_an_unknown_suite_lists_the_known_ones(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["speed", folder_with(7, tmp_path), "three"])
-    assert "Try one, two" in capsys.readouterr().err
+    assert "['one', 'two']" in capsys.readouterr().err
 
 
 def test_the_shifted_mean():

@@ -26,11 +26,19 @@ def test_cuts_close_the_gap_of_a_dense_model(target):
     assert "closed the gap" in report.notes[0]
 
 
-@pytest.mark.parametrize("target", ["gurobi", "scip"])
-def test_a_sparse_model_is_left_to_a_named_solver(target):
+@pytest.mark.parametrize("target", ["any", "scip"])
+def test_a_sparse_model_is_linearised(target):
+    optimum = solve(generators.torus(36, seed=0))
+    report = convexify(model := generators.torus(36, seed=0), target=target)
+    assert model.objective.expr.polynomial_degree() == 1
+    assert variable_count(model) <= 36 + 72 + 1
+    assert solve(model, "scip_direct", **report.solver_options) == pytest.approx(optimum)
+
+
+def test_a_sparse_model_is_left_to_gurobi():
     model = generators.torus(36, seed=0)
     before = model.objective.expr
-    report = convexify(model, target=target)
+    report = convexify(model, target="gurobi")
     assert model.objective.expr is before
     assert (report.convex, report.solver_options, variable_count(model)) == (False, {}, 36)
     assert "sparse" in report.notes[0]

@@ -2,6 +2,7 @@
 
 import pickle
 import pydoc
+import re
 import subprocess
 import sys
 from dataclasses import fields
@@ -83,6 +84,13 @@ def test_a_copy_solves_and_reverses_by_itself(copy):
     assert solve(model) == optimum
     assert original.x[0].value is None
     assert original._qcr.active
+
+
+def test_a_pickle_names_no_private_module(model):
+    """Stored models must open in later releases, in which those may have moved."""
+    convexify(model)
+    modules = set(re.findall(rb"cpyomo_qcr[\w.]*", pickle.dumps(model, protocol=2)))
+    assert modules == {b"cpyomo_qcr.report"}
 
 
 def _by_scip(path):
