@@ -9,8 +9,6 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-import pyomo.environ as pyo
-
 from benchmarks import generators
 from benchmarks.catalogue import Instance
 from benchmarks.solving import GAP, Outcome, solve_alone, solve_transformed

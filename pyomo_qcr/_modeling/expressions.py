@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
     LinearExpression,
     MonomialTermExpression,
@@ -24,6 +25,8 @@ from pyomo.repn.util import InvalidNumber
 from pyomo_qcr._limits import too_large
 from pyomo_qcr._quadratics import ONE, Quadratics
 from pyomo_qcr.errors import QCRError
+
+_NUMBERS = (int, float, np.float64, np.int64)
 
 
 @contextmanager
@@ -87,7 +90,8 @@ class ExpressionReader:
         return [None, *self._recorder.var_map.values()]
 
     def record(self, variable: Any) -> int:
-        self._recorder.add(variable)
+        if id(variable) not in self._recorder.var_order:
+            self._recorder.add(variable)
         return self._recorder.var_order[id(variable)]
 
     def index(self, variable: Any) -> int | None:
@@ -96,9 +100,13 @@ class ExpressionReader:
     def read(self, expression: Any, owner: Any) -> bool:
         """Append the expression as a row, unless it is not quadratic."""
         try:
-            repn = self._visitor.walk_expression(expression)
+            plain, rest = _split_off_plain_products(expression)
+            left = [self.record(variable) for _, variable, _ in plain]
+            right = [self.record(variable) for _, _, variable in plain]
+            repn = self._visitor.walk_expression(rest)
             quadratic = repn.quadratic or {}
             coefficients = [repn.constant, *repn.linear.values(), *quadratic.values()]
+            coefficients += [coefficient for coefficient, _, _ in plain]
             if not all(map(_is_finite, coefficients)):
                 raise ValueError("a coefficient is NaN, infinite or undefined")
         except _TooManyProductsError as error:
@@ -112,6 +120,8 @@ class ExpressionReader:
         self._lengths.append(len(coefficients))
         self._left += [ONE] * (1 + len(repn.linear)) + [index[i] for i, _ in quadratic]
         self._right += [ONE, *(index[j] for j in repn.linear), *(index[j] for _, j in quadratic)]
+        self._left += left
+        self._right += right
         self._coefficients += coefficients
         return True
 
@@ -120,6 +130,23 @@ class ExpressionReader:
         row = np.repeat(np.arange(count), self._lengths)
         values = np.array(self._coefficients, dtype=float)
         return Quadratics.from_terms(count, row, self._left, self._right, values)
+
+
+def _split_off_plain_products(expression: Any) -> tuple[list[tuple[float, Any, Any]], Any]:
+    """Take the terms ``c * x * y`` out of a sum. They need none of the visitor's costly care."""
+    if expression.__class__ is not SumExpression:
+        return [], expression
+    plain, rest = [], []
+    for term in expression.args:
+        if term.__class__ is ProductExpression:
+            first, y = term.args
+            c, x = first.args if first.__class__ is MonomialTermExpression else (1.0, first)
+            is_plain = c.__class__ in _NUMBERS and x.__class__ is y.__class__ is VarData
+            if is_plain and not (x.fixed or y.fixed):
+                plain.append((c, x, y))
+                continue
+        rest.append(term)
+    return plain, SumExpression(rest) if rest else 0
 
 
 def _is_finite(number: Any) -> bool:

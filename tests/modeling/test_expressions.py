@@ -64,3 +64,8 @@ def test_random_expressions(expression):
 )
 def test_negated_products_keep_their_sign(expression):
     check(expression)
+
+
+@pytest.mark.parametrize("coefficient", [2, np.float64(-0.5), MODEL.p[1], MODEL.fixed], ids=str)
+def test_plain_products_in_a_sum(coefficient):
+    check(coefficient * X[0] * X[1] + X[1] * X[1] + 3 * X[2] * MODEL.fixed + X[2] * X[0] + 1)

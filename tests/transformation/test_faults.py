@@ -29,7 +29,7 @@ def row(rule):
 
 
 REFUSALS = {
-    "nan": (row(lambda m: math.nan * m.x[0] * m.x[1] <= 1), "'bad'.*finite"),
+    "nan": (row(lambda m: math.nan * m.x[0] * m.x[1] + m.x[2] <= 1), "'bad'.*finite"),
     "infinite": (row(lambda m: math.inf * m.x[0] + m.x[1] <= 1), "'bad'.*finite"),
     "nan limit": (row(lambda m: m.x[0] + m.x[1] <= m.nan), "'bad'.*finite"),
     "param": (row(lambda m: m.p * m.x[0] <= 1), "'bad' uses Param 'p'.*give it one"),

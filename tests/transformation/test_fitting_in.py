@@ -86,9 +86,9 @@ def test_a_copy_solves_and_reverses_by_itself(copy):
     assert original._qcr.active
 
 
-def test_a_pickle_names_no_private_module(model):
+def test_a_pickle_names_no_private_module():
     """Stored models must open in later releases, in which those may have moved."""
-    convexify(model)
+    convexify(model := generators.dense_qubo(7, seed=1))
     modules = set(re.findall(rb"cpyomo_qcr[\w.]*", pickle.dumps(model, protocol=2)))
     assert modules == {b"cpyomo_qcr.report"}
 
