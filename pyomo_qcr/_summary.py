@@ -92,5 +92,5 @@ def _notes(prepared: Prepared, plans: Sequence[Plan], rewrite: Rewrite) -> tuple
     if sizes:
         notes.append(f"New variables: {', '.join(f'{n} {name}' for name, n in sizes.items())}.")
     if rewrite.replaced_rows:
-        notes.append(f"Constraints replaced by convex forms: {len(rewrite.replaced_rows)}.")
+        notes.append(f"Constraints replaced: {len(rewrite.replaced_rows)}.")
     return tuple(notes)

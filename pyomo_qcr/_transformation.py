@@ -68,7 +68,7 @@ def _convexify(model: Any, settings: Settings) -> Report:
         start = best_start(source, prepared.original_point(found)) if settings.warm_start else None
         with watch.step("reformulate"):
             point = source.values() if start is None else start
-            rewrite = reformulate(prepared, plans, point, settings)
+            rewrite = reformulate(prepared, plans, point, source.holds_objective, settings)
     values = values_of_orphans(source, rewrite, prepared.resting_point) if start is None else start
     with written(model, source, rewrite, values, watch) as record:
         objective = record["original_objective"]

@@ -77,7 +77,8 @@ class ExpressionReader:
 
     def __init__(self, max_size: int) -> None:
         self._recorder = _Recorder()
-        self._visitor = _Visitor({}, var_recorder=self._recorder)
+        self._named: dict[int, Any] = {}
+        self._visitor = _Visitor(self._named, var_recorder=self._recorder)
         self._visitor.max_size = max_size
         self._lengths: list[int] = []
         self._left: list[int] = []
@@ -124,6 +125,12 @@ class ExpressionReader:
         self._right += right
         self._coefficients += coefficients
         return True
+
+    def has_just_met(self, named: Any) -> bool:
+        """Whether this named expression was read since the last time that was so."""
+        if is_met := id(named) in self._named:
+            self._named.clear()  # or a second use, inside another named one, would go unseen
+        return is_met
 
     def functions(self) -> Quadratics:
         count = len(self._lengths)

@@ -40,6 +40,8 @@ class Source:
     """Constraints that the problem lacks: not quadratic, SOS, or outside the Block."""
     is_shared: Mask
     """Which variables something other than the problem uses."""
+    holds_objective: Mask
+    """Which rows hold the Objective component itself, and would change with its expression."""
 
     def variable(self, index: int) -> str:
         return describe(self.variables[index])
@@ -62,7 +64,7 @@ class Source:
 def read(model: Any, settings: Settings) -> Source:
     require_supported(model)
     objective, reader = active_objective(model), ExpressionReader(settings.max_size)
-    constraints, ranges, not_quadratic = [], [], []
+    constraints, ranges, holders, not_quadratic = [], [], [], []
     with garbage_collection_paused():
         if objective is None or not reader.read(objective.expr, objective):
             not_quadratic += [objective] if objective is not None else []
@@ -72,6 +74,12 @@ def read(model: Any, settings: Settings) -> Source:
             if reader.read(body, constraint):
                 constraints.append(constraint)
                 ranges.append(limits)
+                holders.append(reader.has_just_met(objective))
+            elif reader.has_just_met(objective):
+                raise QCRError(
+                    f"{describe(constraint)} holds {describe(objective)} itself, and would change "
+                    f"with it. Write {objective.name}.expr there."
+                )
             else:
                 not_quadratic.append(constraint)
     if not_quadratic and settings.on_nonconvex == "raise":
@@ -102,7 +110,15 @@ def read(model: Any, settings: Settings) -> Source:
     unread = [other for other in unread if other.ctype is not Objective]
     is_shared = mask_of(np.array(shared, dtype=int), problem.size)
     return Source(
-        problem, variables, constraints, objective, sign, not_quadratic, unread, is_shared
+        problem,
+        variables,
+        constraints,
+        objective,
+        sign,
+        not_quadratic,
+        unread,
+        is_shared,
+        np.array(holders, dtype=bool),
     )
 
 

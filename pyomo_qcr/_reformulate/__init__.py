@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints
+from pyomo_qcr._arrays import Floats, Ints, Mask
 from pyomo_qcr._prepare import Prepared
+from pyomo_qcr._quadratics import ONE
 from pyomo_qcr._reformulate.forms import Forms
 from pyomo_qcr._reformulate.objective import write_objective
 from pyomo_qcr._reformulate.units import units
@@ -21,8 +22,30 @@ _EXPANDABLE_TAIL = 10
 
 
 def reformulate(
+    prepared: Prepared,
+    plans: Sequence[Plan],
+    start: Floats,
+    holds_objective: Mask,
+    settings: Settings,
+) -> Rewrite:
+    rewrite = _within_licence(prepared, plans, start, settings)
+    original = prepared.original
+    restated = holds_objective & (rewrite.objective is not None)
+    if settings.target == "gurobi":
+        # Pyomo's interfaces to it refuse a ranged quadratic row, or drop its products unasked.
+        is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
+        restated |= is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:]
+    restated[rewrite.replaced_rows] = False
+    rewrite.add_equations("restated", original.with_rows(restated).equations())
+    rewrite.add_inequalities("restated", original.with_rows(restated).inequalities())
+    rewrite.replaced_rows += np.flatnonzero(restated).tolist()
+    return rewrite
+
+
+def _within_licence(
     prepared: Prepared, plans: Sequence[Plan], start: Floats, settings: Settings
 ) -> Rewrite:
+    """Build again with fewer new variables, if that lets pip's Gurobi take the model."""
     rewrite = _build(prepared, plans, start, settings, np.inf)
     if rewrite.size - 1 <= _PIP_GUROBI or not _may_be_quadratic(prepared, rewrite):
         return rewrite
@@ -52,8 +75,6 @@ def _build(
         write_objective(prepared, plans, forms, settings)
         stays_nonconvex[of_objective] = False
     _write_rows(prepared, np.flatnonzero(must_change[1:]), forms, settings)
-    if settings.target == "gurobi":
-        _split_ranges(prepared, rewrite)
     rewrite.is_convex &= not stays_nonconvex.any()
     return rewrite
 
@@ -61,18 +82,10 @@ def _build(
 def _write_rows(prepared: Prepared, rows: Ints, forms: Forms, settings: Settings) -> None:
     """An equation or a range becomes two inequalities (Theorem 1)."""
     sides = prepared.problem.with_rows(rows).sides()[0]
-    sides = sides * (1 / units(sides))
+    # A side with no variable left holds, or its bounds would have refuted it. SCIP refuses it.
+    sides = (sides * (1 / units(sides)))[sides.having(sides.j != ONE)]
     forms.rewrite.add_inequalities("convexified", forms.convex(sides, settings.automatic))
     forms.rewrite.replaced_rows += rows.tolist()
-
-
-def _split_ranges(prepared: Prepared, rewrite: Rewrite) -> None:
-    """Pyomo's interfaces to Gurobi refuse a ranged quadratic row, or drop its products unasked."""
-    original = prepared.original
-    is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
-    rows = np.flatnonzero(is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:])
-    rewrite.add_inequalities("side", original.with_rows(rows).sides()[0])
-    rewrite.replaced_rows += rows.tolist()
 
 
 def _may_be_quadratic(prepared: Prepared, rewrite: Rewrite) -> bool:

@@ -182,3 +182,48 @@ def test_parameters_are_frozen_until_the_model_is_transformed_again():
     QCR.apply_to(m, reverse=report)
     convexify(m)
     assert solve(m) == pytest.approx(11)
+
+
+@pytest.mark.parametrize("target", ["any", "gurobi", "scip"])
+def test_constraints_that_hold_the_objective_itself_keep_their_meaning(target):
+    m = generators.dense_qubo(6, seed=0)
+    m.named = pyo.Expression(expr=2 * m.objective)
+    m.loose = pyo.Constraint(expr=m.named <= 1e4)
+    m.second_best = pyo.Constraint(expr=m.named >= 2 * optimum_by_enumeration(m) + 1)
+    optimum = optimum_by_enumeration(m)
+    convexify(m, cuts=["triangle"], target=target)
+    assert solve(m) == pytest.approx(optimum)
+    assert not m.second_best.active
+
+
+def _with_row(rule):
+    return lambda m: m.add_component("row", pyo.Constraint(expr=rule(m)))
+
+
+def _with_cost(rule):
+    return lambda m: m.objective.set_value(rule(m))
+
+
+DEGENERATE = {
+    "row of a constant": _with_row(lambda m: m.off * m.x[0] <= 1),
+    "equation of a constant": _with_row(lambda m: m.off * m.x[0] == 0),
+    "row that always holds": _with_row(lambda m: m.x[0] == m.x[0] ** 2),
+    "row of a variable at 1": _with_row(lambda m: m.on * m.x[0] + m.x[1] * m.x[2] >= 2),
+    "cost of a constant": _with_cost(lambda m: m.off * m.x[0] + 3),
+    "cost of squares": _with_cost(lambda m: m.x[0] - m.x[0] ** 2 - m.x[1] ** 2),
+    "cost that is 0": _with_cost(lambda m: m.x[0] - m.x[0] ** 2),
+    "all but one fixed": lambda m: [m.x[k].fix(1) for k in range(3)],
+}
+
+
+@pytest.mark.parametrize("case", DEGENERATE)
+@pytest.mark.parametrize("options", [{}, {"cuts": ()}, {"target": "scip"}], ids=str)
+def test_degenerate_functions(case, options):
+    m = generators.dense_qubo(4, seed=0)
+    m.off, m.on = (pyo.Var(domain=pyo.Binary, bounds=(k, k)) for k in (0, 1))
+    DEGENERATE[case](m)
+    optimum = pytest.approx(optimum_by_enumeration(m), abs=1e-3)
+    report = convexify(m, warm_start=False, **options)
+    for solver in ("scip_direct", "gurobi_direct"):
+        assert solve(m, solver) == optimum
+        assert pyo.value(report.original_objective) == optimum
