@@ -56,7 +56,13 @@ def find_epigraph(problem: Problem, is_shared: Mask) -> Epigraph | None:
 
 
 def _is_nonnegative(function: Quadratics, problem: Problem) -> bool:
-    """By interval arithmetic, or as a sum of squares."""
+    """By interval arithmetic, or as a sum of squares plus bounded linear terms."""
     if function.extremes(problem.lower, problem.upper)[0][0] >= 0:
         return True
-    return bool(is_convex(function.renumbered(np.arange(problem.size) + 1))[0])
+    is_apart = ~mask_of(function.products.support, problem.size)[function.j]
+    least = function.where(is_apart).extremes(problem.lower, problem.upper)[0]
+    if np.isinf(least[0]):
+        return False
+    return bool(
+        is_convex((function.where(~is_apart) + least).renumbered(np.arange(problem.size) + 1))[0]
+    )

@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 
 from pyomo_qcr._arrays import Floats, Mask
 from pyomo_qcr._quadratics import ONE
+from pyomo_qcr._relaxation.scalars import least_over_scalars, repaired
 from pyomo_qcr._relaxation.shor import Relaxation
 from pyomo_qcr._sdp.builtin.dense import cholesky
 from pyomo_qcr._sdp.program import SDP
@@ -23,7 +24,6 @@ from pyomo_qcr._sdp.program import SDP
 _LEAST_SHIFT = 1e-12
 _RIDGE = 1e-13
 _ROUNDING = 1e-15
-_DUAL_FEASIBILITY = 1e-7
 _NEGLIGIBLE = 1e-7
 _LARGE = 500
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -56,7 +56,7 @@ def certify(relaxation: Relaxation, multipliers: Floats) -> Certificate | None:
     sdp, box = relaxation.sdp, relaxation.coordinates
     if not np.isfinite(multipliers).all():
         return None
-    multipliers = sdp.signed(multipliers)
+    multipliers = repaired(sdp, sdp.signed(multipliers))
     outside = least_over_scalars(sdp, multipliers)
     if outside == -np.inf:
         return None
@@ -112,18 +112,6 @@ def best_shift(value: Callable[[float], float], least: float, most: float, steps
             right = low + _GOLDEN * (high - low)
             at_right = value(math.exp(right))
     return math.exp(left if at_left > at_right else right if at_right > -np.inf else high)
-
-
-def least_over_scalars(sdp: SDP, multipliers: Floats) -> float:
-    """The least of d'u. As in any LP solver, a reduced cost that is rounding error counts as 0."""
-    scalars, costs = sdp.scalars, sdp.reduced_costs(multipliers)
-    end = np.where(costs > 0, scalars.lower, scalars.upper)
-    sizes = np.abs(scalars.cost) + abs(scalars.columns).T @ np.abs(multipliers)
-    scale = max(sizes.max(initial=0.0), np.abs(sdp.cost.coefficient).max(initial=0.0))
-    is_open = np.isinf(end)
-    if (np.abs(costs) > _DUAL_FEASIBILITY * (sizes + 1e-2 * scale))[is_open].any():
-        return -np.inf
-    return float(costs[~is_open] @ end[~is_open] - 1e2 * np.abs(costs[is_open]).sum())
 
 
 def face_basis(sdp: SDP) -> Floats | None:

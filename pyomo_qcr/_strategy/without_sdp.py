@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_qcr._arrays import Floats
 from pyomo_qcr._incumbent import Incumbent
 from pyomo_qcr._linear_program import solve_linear_program
-from pyomo_qcr._relaxation.certificate import least_over_scalars
 from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._relaxation.scalars import least_over_scalars
 from pyomo_qcr._relaxation.shor import shor_relaxation
 from pyomo_qcr._relaxation.sparse_certificate import sparse_bound
 from pyomo_qcr._sdp.builtin import solve_builtin

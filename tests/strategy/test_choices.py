@@ -113,3 +113,13 @@ def test_branching_closes_what_the_cuts_leave(monkeypatch):
 def test_a_solver_finds_the_incumbent_at_its_root_with_no_start():
     report = convexify(model := generators.max_cut(40, 0.5, seed=0), warm_start=False)
     assert solve(model, "scip_direct", **{"limits/nodes": 2}) == pytest.approx(report.bound, 1e-6)
+
+
+def test_cuts_raise_the_bound_with_an_unbounded_variable_in_the_rows():
+    model = generators.dense_qubo(24, seed=1)
+    model.overtime = pyo.Var(domain=pyo.NonNegativeReals)
+    model.hours = pyo.Constraint(expr=sum(model.x.values()) <= 5 + model.overtime)
+    model.objective.expr += 20 * model.overtime
+    optimum = solve(model.clone())
+    assert convexify(model.clone(), cuts=()).bound < 1.01 * optimum
+    assert 1.001 * optimum < convexify(model).bound <= optimum + 1e-6

@@ -114,3 +114,11 @@ def test_an_epigraph_variable_with_a_binding_bound_is_not_substituted():
     report = convexify(m, cuts=())
     assert continuous_relaxation(m) >= report.bound - 1e-4
     assert solve(m) == pytest.approx(limit)
+
+
+def test_an_epigraph_variable_with_an_idle_bound_is_substituted(model):
+    model.t = pyo.Var(domain=pyo.NonNegativeReals)
+    model.row = pyo.Constraint(expr=model.t == (model.y[0] + model.x[0] + 0.5) ** 2 + model.x[1])
+    model.objective.expr = model.t
+    assert convexify(model).convex
+    assert solve(model) == pytest.approx(0.25, abs=1e-4)
