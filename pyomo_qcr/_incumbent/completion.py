@@ -21,6 +21,7 @@ _LARGEST_LP = 1e6
 _TERMS_PER_SECOND = 4e4
 _LARGEST_POLISH = 150
 _INTEGRAL = 1e-6
+_NOISE = 1e-11
 _CLEARANCE = 1e-9
 
 
@@ -105,7 +106,13 @@ def _dive(problem: Problem, cost: Floats, deadline: Deadline) -> Floats | None:
                 break
     if point is None:
         return None
-    return np.clip(np.where(problem.is_integer, point.round(), point), problem.lower, problem.upper)
+    return _snapped(problem, np.where(problem.is_integer, point.round(), point))
+
+
+def _snapped(problem: Problem, point: Floats) -> Floats:
+    """Put rounding noise back on its bound. A row such as ``y <= 0`` would show it."""
+    point = np.where(point < problem.lower + _NOISE, problem.lower, point)
+    return np.where(point > problem.upper - _NOISE, problem.upper, point)
 
 
 def _polish(problem: Problem, start: Floats) -> Floats:
@@ -144,4 +151,4 @@ def _polish(problem: Problem, start: Floats) -> Floats:
             constraints=constraints,
             options={"ftol": 1e-12, "maxiter": 60},
         )
-    return at(result.x) if np.abs(result.x).max() < 1e15 else start
+    return _snapped(problem, at(result.x)) if np.abs(result.x).max() < 1e15 else start

@@ -68,6 +68,8 @@ class Study:
             solution = self._solve(self.context.solver.solve_with_cuts, relaxation, rough, start)
             if solution.status in (Status.FAILED, Status.INFEASIBLE, Status.UNBOUNDED):
                 return None
+            if solution.status is Status.TIME_LIMIT:
+                self.status = Status.TIME_LIMIT
             certificate = best_certificate(relaxation, solution.multipliers)
         is_better = certificate is not None and certificate.bound > last.bound
         following = Round(relaxation, solution, certificate if is_better else last.certificate)
@@ -86,11 +88,8 @@ class Study:
         if values[is_binary].mean() > _FEW_ONES:
             return self.shor
         relaxation, solution = shor_relaxation(self.part, signs=False), self.shor.solution
-        old, new, multipliers = (
-            self.shor.relaxation.sdp,
-            relaxation.sdp,
-            solution.multipliers.copy(),
-        )
+        old, new = self.shor.relaxation.sdp, relaxation.sdp
+        multipliers = solution.multipliers.copy()
         multipliers[0] += new.offset - old.offset - (new.rhs - old.rhs) @ multipliers
         factor = relaxation.coordinates.factor(self._vectors(self.shor)[0])
         start = Solution(solution.status, multipliers, factor, solution.scalars)
@@ -107,7 +106,7 @@ class Study:
 
     def _vectors(self, latest: Round) -> tuple[Floats, Floats]:
         box, solution = latest.relaxation.coordinates, latest.solution
-        factor = np.nan_to_num(solution.factor, posinf=0.0, neginf=0.0).clip(-1e20, 1e20)
+        factor = solution.factor.clip(-1e20, 1e20)  # an unbounded SDP must not overflow
         return box.vectors(factor), solution.scalars + box.centre[box.order :]
 
     def _solve_shor(self) -> Round:

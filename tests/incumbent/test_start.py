@@ -69,3 +69,14 @@ def test_continuous_variables_are_completed(kind):
     report = convexify(model)
     point = [variable.value for variable in matrices.variables]
     assert matrices.evaluate(point, 1e-7) == pytest.approx(report.incumbent)
+
+
+def test_a_portfolio_is_spread_over_as_many_assets_as_it_may_hold():
+    """With equal risks, any 4 assets in equal shares are optimal."""
+    m = pyo.ConcreteModel()
+    m.held, m.share = pyo.Var(range(12), domain=pyo.Binary), pyo.Var(range(12), bounds=(0, 1))
+    m.invested = pyo.Constraint(expr=sum(m.share.values()) == 1)
+    m.only_if_held = pyo.Constraint(range(12), rule=lambda m, i: m.share[i] <= m.held[i])
+    m.cardinality = pyo.Constraint(expr=sum(m.held.values()) <= 4)
+    m.risk = pyo.Objective(expr=sum(share**2 for share in m.share.values()))
+    assert convexify(m).incumbent == pytest.approx(0.25)
