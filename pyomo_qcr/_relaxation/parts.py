@@ -34,6 +34,10 @@ class Part:
         return len(np.unique((terms.i * self.order + terms.j)[terms.i != terms.j]))
 
     @property
+    def multiplies_most_pairs(self) -> bool:
+        return 4 * self.product_count > self.order**2
+
+    @property
     def objective(self) -> Quadratics:
         """In the variables of the whole problem."""
         return self.problem.objective.renumbered(self.variables)

@@ -65,9 +65,9 @@ def _dense_plan(study: Study) -> Plan:
 
 
 def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = False) -> Plan:
-    """Gurobi's own linearisation beats ours. SCIP's does not, where all variables are binary."""
+    """Gurobi's own linearisation beats ours. So does SCIP's, on dense or mixed models."""
     is_binary = part.problem.is_binary[1:].all() and plan.objective.is_quadratic[0]
-    if target == "any" or (target == "scip" and is_binary):
+    if target == "any" or (target == "scip" and is_binary and not part.multiplies_most_pairs):
         reason = f"{cause}, so its products are linearised, with the bound as a floor."
         return replace(plan, form=Form.LINEARISED, floor=plan.bound, reason=reason)
     reason = f"{cause}, so the solver is left to linearise its products."
@@ -88,9 +88,7 @@ def _tight_lp_plan(study: Study, bound: float, cause: str) -> Plan:
     plan, part = _linear_plan(study, bound, cause), study.part
     if study.context.settings.target != "gurobi":
         return plan
-    return replace(
-        plan, options={"PreQLinearize": 2 if 4 * part.product_count > part.order**2 else 1}
-    )
+    return replace(plan, options={"PreQLinearize": 2 if part.multiplies_most_pairs else 1})
 
 
 def _plan_without_cuts(study: Study, cause: str) -> Plan:

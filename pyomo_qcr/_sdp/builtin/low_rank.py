@@ -16,7 +16,7 @@ from pyomo_qcr._clock import Deadline
 from pyomo_qcr._sdp.builtin.dense import cholesky, inner, multiply
 from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status
 
-_GAP = 1e-6
+_SMALL, _GAP_IF_SMALL, _GAP = 300, 1e-8, 1e-6
 _ROUGH_PROGRESS = 2e-5
 _ROUGH_RANK = 12
 _OUTER_STEPS = 150
@@ -44,7 +44,7 @@ def _unit_rows(factor: Floats) -> Floats:
 
 
 def solve_low_rank(sdp: SDP, effort: Effort) -> Solution:
-    """Reach a relative gap of 1e-6, or with a rough effort stop when progress gets slow."""
+    """Prove a small relative gap, or with a rough effort stop when progress gets slow."""
     cost, order = sdp.cost.sparse_matrix(sdp.order), sdp.order
     times_cost = _product_with(cost)
     metric = np.sqrt(cost.power(2).sum(axis=1))[:, None]
@@ -52,6 +52,7 @@ def solve_low_rank(sdp: SDP, effort: Effort) -> Solution:
     rank = _ROUGH_RANK if effort.rough else 4 + int(0.75 * np.sqrt(order))
     factor = _unit_rows(np.random.default_rng(0).normal(size=(order, rank)))
     image = times_cost(factor)
+    gap = _GAP_IF_SMALL if order <= _SMALL else _GAP
     largest_radius = np.sqrt(metric.sum())
     radius, status = largest_radius / 4, Status.TIME_LIMIT
     for outer in effort.deadline.steps(_OUTER_STEPS):
@@ -73,9 +74,9 @@ def solve_low_rank(sdp: SDP, effort: Effort) -> Solution:
         if effort.rough and promised < _ROUGH_PROGRESS * size:
             status = Status.INACCURATE
             break
-        if not effort.rough and promised < _GAP * size:
+        if not effort.rough and promised < gap * size:
             slack = cost.toarray() + np.diag(
-                _GAP * size / order - _row_products(factor, image)[:, 0]
+                gap * size / order - _row_products(factor, image)[:, 0]
             )
             if cholesky(slack) is not None:
                 status = Status.OPTIMAL
