@@ -14,6 +14,7 @@ from pyomo_qcr._problem import Problem
 
 _INFEASIBLE, _UNBOUNDED = 2, 3
 _GRACE = 0.1
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,4 +49,5 @@ def solve_linear_program(problem: Problem, cost: Floats, deadline: Deadline) -> 
     reduced = cost - unit * prices
     end = np.where(reduced > 0, problem.lower, problem.upper)
     end = np.where(np.abs(reduced) > 1e-12 * unit, end, result.x)
-    return LinearSolution(result.x, float(reduced @ end))
+    rounding = _ROUNDING * (np.abs(cost) + unit * np.abs(prices)) @ np.abs(end)
+    return LinearSolution(result.x, float(reduced @ end - rounding))

@@ -96,6 +96,23 @@ class Forms:
         self.rewrite.add_inequalities("mccormick", Quadratics.stack(rows))
         return functions.where(~chosen) + replace(terms, i=0 * terms.i + ONE, j=w.j[pair])
 
+    def compact(self, function: Quadratics) -> Quadratics:
+        """Glover's linearisation: one variable and one row for each binary times a sum of them.
+
+        Its LP is weaker than McCormick's, but so much smaller that a dense model solves sooner.
+        """
+        function = function.multilinear(self._is_binary)
+        chosen = self._is_binary[function.i] & self._is_binary[function.j]
+        terms = function.where(chosen)
+        binaries, row = np.unique(terms.i, return_inverse=True)
+        partners = Quadratics.from_terms(len(binaries), row, ONE, terms.j, terms.coefficient)
+        least, most = partners.extremes(np.zeros(self.rewrite.size), np.ones(self.rewrite.size))
+        x = Quadratics.variables(binaries)
+        excess = partners - x * least + (x - 1.0) * most
+        variables = self.rewrite.add_variables("excess", excess(self.rewrite.point), 0.0)
+        self.rewrite.add_inequalities("excess_row", excess - variables)
+        return function.where(~chosen) + (x * least + variables).total()
+
     def convex(self, functions: Quadratics, linearise: bool, factor: bool = True) -> Quadratics:
         """Hammer and Rubin's shift, each connected block by its own least eigenvalue.
 

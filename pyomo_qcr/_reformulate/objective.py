@@ -60,6 +60,8 @@ def _write_part(plan: Plan, forms: Forms, unit: float, settings: Settings) -> Qu
     else:
         if plan.form is Form.LINEARISED and len(objective.products.row) <= forms.room:
             objective = forms.linearised(objective, is_bounded_by_cost=plan.floor > -np.inf)
+        elif plan.form is Form.COMPACT:
+            objective, has_slacks = forms.compact(objective), True
         body = forms.convex(objective, settings.automatic, factor=plan.form is Form.SHIFTED)
     if plan.tilt is not None:
         functions = Quadratics.stack([body, *cuts, (plan.tilt + plan.floor) * (1 / unit)])

@@ -14,18 +14,19 @@ import numpy as np
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._strategy.closing import TOLERANCE, close_gap, is_closed, tilt_to_incumbent
 from pyomo_qcr._strategy.effort import affords_cuts
+from pyomo_qcr._strategy.linear_relaxation import bound_if_reached
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
     has_few_products,
     is_nearly_convex,
-    linearisation_reaches,
     objective_step,
     rounded_up,
 )
 from pyomo_qcr._strategy.study import Round, Study
 
-_TIGHT = 0.05
+_TIGHT, _FAIR = 0.05, 0.25
+_SHARE_OF_SHOR_GAP = 2 / 3
 _MOSTLY_CLOSED = 0.25
 _SMALL = 16
 _MCCORMICK_ROUNDS = 10
@@ -38,8 +39,10 @@ def automatic_plan(study: Study) -> Plan:
         return _plan_without_cuts(study, study.context.against_cuts)
     if has_few_products(part, target):
         return _linear_plan(study, study.shor.bound, "The model is sparse")
-    if _linearisation_reaches(study, tight):
-        return _tight_lp_plan(study, study.shor.bound, "The model's LP relaxation is tight")
+    fair = cost - min(_FAIR * abs(cost), _SHARE_OF_SHOR_GAP * (cost - study.shor.bound))
+    cause = "The model's LP relaxation is strong"
+    if cost < np.inf and (plan := _lp_plan(study, study.shor.bound, min(tight, fair), cause)):
+        return plan
     if target == "gurobi" and study.shor.bound >= tight and is_nearly_convex(part):
         return _plan_without_cuts(study, "The model is convex, and its relaxation is tight")
     if study.shor.certificate is None or not affords_cuts(part):
@@ -52,8 +55,8 @@ def _dense_plan(study: Study) -> Plan:
     bound, cost = close_gap(study, first), study.incumbent.cost
     if is_closed(study, bound):
         plan, outcome = lagrangian_plan(study, study.shor), "the bound closed the gap"
-    elif _linearisation_reaches(study, 2 * bound - cost):
-        return _tight_lp_plan(study, bound, "Cuts did little better than the LP relaxation")
+    elif linear := _lp_plan(study, bound, 2 * bound - cost, "Cuts did little better than the LP"):
+        return linear
     else:
         plan, outcome = _mccormick_plan(study, first), "the bound closed most of the gap"
         if not cost - bound <= _MOSTLY_CLOSED * (cost - plan.bound) < np.inf:
@@ -65,9 +68,9 @@ def _dense_plan(study: Study) -> Plan:
 
 
 def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = False) -> Plan:
-    """Gurobi's own linearisation beats ours. So does SCIP's, on dense or mixed models."""
+    """Gurobi's own linearisation beats ours. So does SCIP's, on mixed models."""
     is_binary = part.problem.is_binary[1:].all() and plan.objective.is_quadratic[0]
-    if target == "any" or (target == "scip" and is_binary and not part.multiplies_most_pairs):
+    if target == "any" or (target == "scip" and is_binary):
         reason = f"{cause}, so its products are linearised, with the bound as a floor."
         return replace(plan, form=Form.LINEARISED, floor=plan.bound, reason=reason)
     reason = f"{cause}, so the solver is left to linearise its products."
@@ -83,12 +86,20 @@ def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
     )
 
 
-def _tight_lp_plan(study: Study, bound: float, cause: str) -> Plan:
-    """Gurobi linearises a dense model only if it is told to. Its compact way, 2, is then best."""
-    plan, part = _linear_plan(study, bound, cause), study.part
-    if study.context.settings.target != "gurobi":
-        return plan
-    return replace(plan, options={"PreQLinearize": 2 if part.multiplies_most_pairs else 1})
+def _lp_plan(study: Study, bound: float, goal: float, cause: str) -> Plan | None:
+    """A compact linear form, if the LP relaxation reaches the goal."""
+    part, context = study.part, study.context
+    with context.watch.step("cuts"):
+        own = bound_if_reached(part.problem, goal, study.mean(study.shor), context.deadline)
+    if own is None:
+        return None
+    if context.settings.target == "gurobi":
+        # It linearises a dense model only if it is told to. Its compact way, 2, is then best.
+        options = {"PreQLinearize": 2 if part.multiplies_most_pairs else 1}
+        return replace(_linear_plan(study, bound, cause), options=options)
+    # The LP's bound is far above the compact form's, so as a floor it must close the gap.
+    plan = _linear_plan(study, max(bound, own) if is_closed(study, own) else bound, cause)
+    return replace(plan, form=Form.COMPACT) if plan.form is Form.LINEARISED else plan
 
 
 def _plan_without_cuts(study: Study, cause: str) -> Plan:
@@ -109,10 +120,3 @@ def _mccormick_plan(study: Study, latest: Round) -> Plan:
             break
         latest = following
     return lagrangian_plan(study, latest)
-
-
-def _linearisation_reaches(study: Study, goal: float) -> bool:
-    with study.context.watch.step("cuts"):
-        return linearisation_reaches(
-            study.part, goal, study.mean(study.shor), study.context.deadline
-        )

@@ -17,6 +17,7 @@ class Form(Enum):
 
     UNCHANGED = auto()
     LINEARISED = auto()
+    COMPACT = auto()
     SHIFTED = auto()
 
 

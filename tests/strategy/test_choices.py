@@ -11,6 +11,7 @@ from pyomo_qcr._settings import Settings
 from pyomo_qcr._strategy import closing
 from pyomo_qcr._strategy.structure import objective_step, rounded_up
 from tests.support import convexify
+from tests.support.properties import check_properties
 from tests.support.solvers import solve
 
 
@@ -49,6 +50,39 @@ def test_gurobi_is_told_to_linearise_a_model_whose_lp_is_tight():
     report = convexify(model := generators.knapsack(30, 1.0, seed=1), target="gurobi")
     assert report.solver_options == {"PreQLinearize": 2}
     assert solve(model, **report.solver_options) == pytest.approx(optimum)
+
+
+def small_knapsack(size):
+    model = generators.knapsack(size, 1.0, seed=3)
+    (capacity,) = model.component_data_objects(pyo.Constraint)
+    capacity.set_value(capacity.body <= capacity.ub // 3)
+    return model
+
+
+@pytest.mark.parametrize("target", ["any", "scip"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_knapsack_gets_a_compact_form_with_the_same_costs(target, sign):
+    model = small_knapsack(11)
+    model.objective.expr += sign * 150 * model.x[0] * model.x[1]
+    check_properties(model, target=target)
+    assert model.objective.expr.polynomial_degree() == 1
+    assert variable_count(model) <= 2 * 11
+
+
+@pytest.mark.parametrize("size", [60, 115])
+def test_a_knapsack_of_any_size_gets_no_rounds_of_cuts(size, monkeypatch):
+    monkeypatch.setattr("pyomo_qcr._strategy.automatic.close_gap", pytest.fail)
+    convexify(model := small_knapsack(size))
+    assert variable_count(model) <= 2 * size
+
+
+def test_an_lp_that_closes_the_gap_gives_the_bound():
+    """The LP is exact where every pair is a gain and there are no rows."""
+    pairs = [(i, j, -1 - i * j % 5) for i in range(20) for j in range(i)]
+    model = models.qubo(20, pairs + [(i, i, 20 + 13 * i % 60) for i in range(20)])
+    optimum = solve(model.clone())
+    assert convexify(model.clone(), cuts=()).bound < optimum - 1
+    assert convexify(model).bound == optimum
 
 
 @pytest.mark.parametrize("cuts", [(), "auto"])
