@@ -40,6 +40,26 @@ def knapsack(size: int, density: float, *, seed: int) -> pyo.ConcreteModel:
     return models.knapsack(profits, weights, sum(weights) // 2)
 
 
+def quadratic_rows(size: int, rows: int, *, seed: int) -> pyo.ConcreteModel:
+    model, rng = dense_qubo(size, 0.5, seed=seed), random.Random(f"rows {seed}")
+    x, model.rows = model.x, pyo.ConstraintList()
+    for _ in range(rows):
+        terms = (rng.randint(-50, 50) * x[i] * x[j] for i, j in _pairs(size, 0.5, rng))
+        model.rows.add(sum(terms) <= -100)
+    return model
+
+
+def small_integers(size: int, upper: int, *, seed: int) -> pyo.ConcreteModel:
+    """A dense objective, and one equation that a random point satisfies."""
+    model, rng = dense_qubo(size, seed=seed), random.Random(f"rows {seed}")
+    model.x.domain = pyo.NonNegativeIntegers
+    model.x.setub(upper)
+    weights = [rng.randint(1, 10) for _ in range(size)]
+    total = sum(weight * rng.randint(0, upper) for weight in weights)
+    model.total = pyo.Constraint(expr=sum(w * model.x[i] for i, w in enumerate(weights)) == total)
+    return model
+
+
 def torus(nodes: int, *, seed: int) -> pyo.ConcreteModel:
     """Max-cut on the squarest toroidal grid with this many nodes, with weights of either sign."""
     rows = max(k for k in range(1, math.isqrt(nodes) + 1) if nodes % k == 0)
@@ -96,4 +116,6 @@ FAMILIES: dict[str, Callable[..., pyo.ConcreteModel]] = {
     "15-cluster 60, 50%": partial(k_cluster, 60, 15, 0.5),
     "45-cluster 70, 30%": partial(k_cluster, 70, 45, 0.3),
     "knapsack 60, 100%": partial(knapsack, 60, 1.0),
+    "QUBO 35, 2 quadratic rows": partial(quadratic_rows, 35, 2),
+    "20 integers in [0, 3]": partial(small_integers, 20, 3),
 }

@@ -80,7 +80,7 @@ def measure(large: Sequence[Instance], threads: int) -> bool:
     for instance in large:
         result = ours(instance.model)
         excesses.append(instance.excess(result.bound))
-        show(instance.name, result, f"{-excesses[-1]:.2%} from the published value")
+        show(instance.name, result, f"{abs(excesses[-1]):.2%} from the published value")
     return max(excesses) <= 1e-9
 
 

@@ -19,14 +19,15 @@ from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
     has_few_products,
+    has_small_big_m,
+    has_weighted_rows,
     is_nearly_convex,
     objective_step,
     rounded_up,
 )
 from pyomo_qcr._strategy.study import Round, Study
 
-_TIGHT, _FAIR = 0.05, 0.25
-_SHARE_OF_SHOR_GAP = 2 / 3
+_TIGHT, _FAIR = 0.05, 0.3
 _MOSTLY_CLOSED = 0.25
 _SMALL = 16
 _MCCORMICK_ROUNDS = 10
@@ -39,9 +40,10 @@ def automatic_plan(study: Study) -> Plan:
         return _plan_without_cuts(study, study.context.against_cuts)
     if has_few_products(part, target):
         return _linear_plan(study, study.shor.bound, "The model is sparse")
-    fair = cost - min(_FAIR * abs(cost), _SHARE_OF_SHOR_GAP * (cost - study.shor.bound))
-    cause = "The model's LP relaxation is strong"
-    if cost < np.inf and (plan := _lp_plan(study, study.shor.bound, min(tight, fair), cause)):
+    goal = tight
+    if cost < np.inf and has_weighted_rows(part.problem):
+        goal = min(tight, max(cost - _FAIR * abs(cost), study.shor.bound))
+    if plan := _lp_plan(study, study.shor.bound, goal, "The model's LP relaxation is strong"):
         return plan
     if target == "gurobi" and study.shor.bound >= tight and is_nearly_convex(part):
         return _plan_without_cuts(study, "The model is convex, and its relaxation is tight")
@@ -99,7 +101,8 @@ def _lp_plan(study: Study, bound: float, goal: float, cause: str) -> Plan | None
         return replace(_linear_plan(study, bound, cause), options=options)
     # The LP's bound is far above the compact form's, so as a floor it must close the gap.
     plan = _linear_plan(study, max(bound, own) if is_closed(study, own) else bound, cause)
-    return replace(plan, form=Form.COMPACT) if plan.form is Form.LINEARISED else plan
+    is_compact = plan.form is Form.LINEARISED and has_small_big_m(part, study.incumbent.cost)
+    return replace(plan, form=Form.COMPACT) if is_compact else plan
 
 
 def _plan_without_cuts(study: Study, cause: str) -> Plan:

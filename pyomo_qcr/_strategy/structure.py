@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from pyomo_qcr._arrays import sums
 from pyomo_qcr._curvature import Blocks, is_convex
 from pyomo_qcr._limits import is_sparse
 from pyomo_qcr._prepare import Prepared
@@ -16,6 +17,7 @@ from pyomo_qcr._relaxation.parts import Part
 _GUROBI_ADVANTAGE = 1.5
 _QUICK_ORDER = 80
 _MANY_BITS = 4
+_BIG_M = 4.0
 _DENOMINATORS = (4.0, *(10.0**power for power in range(1, 10)))
 
 
@@ -24,6 +26,19 @@ def has_few_products(part: Part, target: str) -> bool:
     has_advantage = target == "gurobi" and part.order > _QUICK_ORDER
     count = part.product_count / (_GUROBI_ADVANTAGE if has_advantage else 1)
     return bool(is_sparse(np.array(part.order - 1), np.array(count)))
+
+
+def has_weighted_rows(problem: Problem) -> bool:
+    """On a row with unequal weights, as in a knapsack, a solver's cuts do better than ours."""
+    rows = problem.rows
+    terms = rows.where(problem.is_binary[rows.j])
+    return bool((np.abs(terms.coefficient) < terms.magnitude[terms.row]).any())
+
+
+def has_small_big_m(part: Part, cost: float) -> bool:
+    """In the compact form, a solver's integrality tolerance times a big M comes off the cost."""
+    terms = part.problem.objective.multilinear(part.problem.is_binary).products
+    return bool(sums(terms.i, np.abs(terms.coefficient), part.order).max() <= _BIG_M * abs(cost))
 
 
 def why_cuts_will_not_pay(prepared: Prepared) -> str | None:

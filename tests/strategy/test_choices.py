@@ -69,6 +69,18 @@ def test_a_knapsack_gets_a_compact_form_with_the_same_costs(target, sign):
     assert variable_count(model) <= 2 * 11
 
 
+def test_a_penalty_does_not_become_a_big_m():
+    """A solver may take 1 - 1e-5 for 1. That must not earn it 1e-5 of the penalty."""
+    model = generators.knapsack(12, 1.0, seed=1)
+    model.objective.expr -= 1e6 * model.x[0] * model.x[5]
+    optimum = solve(model.clone())
+    report = convexify(model)
+    assert "LP relaxation is strong" in report.notes[0]
+    for x in model.x.values():
+        x.domain, x.bounds = pyo.Reals, (1 - 1e-5, 1) if x.value else (0, 1e-5)
+    assert solve(model) == pytest.approx(optimum, rel=1e-4)
+
+
 @pytest.mark.parametrize("size", [60, 115])
 def test_a_knapsack_of_any_size_gets_no_rounds_of_cuts(size, monkeypatch):
     monkeypatch.setattr("pyomo_qcr._strategy.automatic.close_gap", pytest.fail)
