@@ -5,7 +5,7 @@ from __future__ import annotations
 
 class Table:
     def __init__(self, *headings: str, first_width: int = 25) -> None:
-        self._widths = [first_width, *(max(9, len(heading)) for heading in headings[1:])]
+        self._widths = [first_width, *(max(10, len(heading)) for heading in headings[1:])]
         self.row(*headings)
         self.row("-" * first_width, *("-" * (width - 1) + ":" for width in self._widths[1:]))
 
