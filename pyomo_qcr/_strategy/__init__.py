@@ -63,6 +63,7 @@ def plan_problem(
         own = replace(
             context,
             part_number=number + 1,
+            bits=int((part.problem.is_binary & (part.variables >= prepared.original.size)).sum()),
             other_bounds=bounds + later_bounds[number],
             other_costs=costs if part is parts[-1] else np.inf,
         )

@@ -12,7 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_qcr._relaxation.parts import Part
-from pyomo_qcr._strategy.closing import TOLERANCE, close_gap, is_closed, tilt_to_incumbent
+from pyomo_qcr._strategy.closing import (
+    TOLERANCE,
+    bound_after_branching,
+    cut_rounds,
+    is_closed,
+    tilt_to_incumbent,
+)
 from pyomo_qcr._strategy.effort import affords_cuts
 from pyomo_qcr._strategy.linear_relaxation import bound_if_reached
 from pyomo_qcr._strategy.plan import Form, Plan
@@ -31,6 +37,9 @@ _TIGHT, _FAIR = 0.05, 0.3
 _MOSTLY_CLOSED = 0.25
 _SMALL = 16
 _MCCORMICK_ROUNDS = 10
+_FEW_BITS = 75
+_LP_ALLOWANCE = 650
+"""Divided by the order: how many times Shor's gap an LP may have, and still branch faster."""
 
 
 def automatic_plan(study: Study) -> Plan:
@@ -54,7 +63,10 @@ def automatic_plan(study: Study) -> Plan:
 
 def _dense_plan(study: Study) -> Plan:
     first = study.first_round()
-    bound, cost = close_gap(study, first), study.incumbent.cost
+    latest = cut_rounds(study, first)
+    if not is_closed(study, latest.bound) and _gurobi_branches_better(study):
+        return _linear_plan(study, latest.bound, "Cuts left a gap that Gurobi closes faster")
+    bound, cost = bound_after_branching(study, latest), study.incumbent.cost
     if is_closed(study, bound):
         plan, outcome = lagrangian_plan(study, study.shor), "the bound closed the gap"
     elif linear := _lp_plan(study, bound, 2 * bound - cost, "Cuts did little better than the LP"):
@@ -67,6 +79,25 @@ def _dense_plan(study: Study) -> Plan:
     tilt = tilt_to_incumbent(study) if study.part.order > _SMALL else None
     reason = f"The model is dense, and {outcome}: it is a floor. {plan.reason}"
     return replace(plan, bound=floor, floor=floor, tilt=tilt, reason=reason)
+
+
+def _gurobi_branches_better(study: Study) -> bool:
+    """Our forms have slow nodes where they hold bits, or the slacks of quadratic rows."""
+    part, context, cost = study.part, study.context, study.incumbent.cost
+    if context.settings.target != "gurobi":
+        return False
+    if 2 * context.bits > part.order:
+        return part.order <= _FEW_BITS
+    if cost == np.inf or not part.problem.rows.is_quadratic.any():
+        return False
+    goal = cost - _LP_ALLOWANCE / part.order * (cost - study.shor.bound)
+    return _lp_bound(study, goal) is not None
+
+
+def _lp_bound(study: Study, goal: float) -> float | None:
+    with study.context.watch.step("cuts"):
+        guess = study.mean(study.shor)
+        return bound_if_reached(study.part.problem, goal, guess, study.context.deadline)
 
 
 def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = False) -> Plan:
@@ -91,9 +122,7 @@ def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
 def _lp_plan(study: Study, bound: float, goal: float, cause: str) -> Plan | None:
     """A compact linear form, if the LP relaxation reaches the goal."""
     part, context = study.part, study.context
-    with context.watch.step("cuts"):
-        own = bound_if_reached(part.problem, goal, study.mean(study.shor), context.deadline)
-    if own is None:
+    if (own := _lp_bound(study, goal)) is None:
         return None
     if context.settings.target == "gurobi":
         # It linearises a dense model only if it is told to. Its compact way, 2, is then best.

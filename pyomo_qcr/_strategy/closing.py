@@ -25,12 +25,11 @@ _BRANCHING_WORK = 2e6
 _LEAST_ORDER_TO_BRANCH = 30
 
 
-def close_gap(study: Study, latest: Round) -> float:
-    """Return the best bound that was proved."""
+def cut_rounds(study: Study, latest: Round) -> Round:
     bounds = [latest.bound]
     for number in range(min(_ROOT_ROUNDS, study.part.order)):
         if is_closed(study, latest.bound):
-            return latest.bound
+            break
         horizon = 40 if number < 13 else 8 if _is_nearly_closed(study, latest) else 25
         if number > 5 and _is_too_slow(study, bounds, window=4, horizon=horizon):
             break
@@ -41,6 +40,10 @@ def close_gap(study: Study, latest: Round) -> float:
         bounds.append(latest.bound)
         if number in _SEARCHES and not is_closed(study, latest.bound):
             study.search(latest)
+    return latest
+
+
+def bound_after_branching(study: Study, latest: Round) -> float:
     is_large = study.part.order >= _LEAST_ORDER_TO_BRANCH
     if is_large and study.part.problem.is_binary[1:].all() and _is_nearly_closed(study, latest):
         return _branch(study, latest)

@@ -21,6 +21,8 @@ class Context:
     against_cuts: str | None = None
     """A reason, from the whole model, for ``cuts='auto'`` to choose none."""
     part_number: int = 0
+    bits: int = 0
+    """How many of this part's variables are the bits of integers."""
     other_bounds: float = 0.0
     """The objective's constant, plus the bounds of the other parts."""
     other_costs: float = 0.0

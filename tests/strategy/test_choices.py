@@ -45,6 +45,23 @@ def test_a_sparse_model_is_left_to_gurobi():
     assert "sparse" in report.notes[0]
 
 
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: generators.quadratic_rows(28, 4, seed=11),
+        lambda: generators.small_integers(20, 3, seed=3),
+    ],
+    ids=["quadratic rows", "integers"],
+)
+def test_a_gap_in_a_small_model_is_left_to_gurobi(build):
+    optimum, model = solve(build()), build()
+    before, count = model.objective.expr, variable_count(model)
+    report = convexify(model, target="gurobi")
+    assert "Cuts left a gap" in report.notes[0]
+    assert (model.objective.expr is before, variable_count(model)) == (True, count)
+    assert convexify(build(), cuts=()).bound < report.bound < optimum <= report.incumbent
+
+
 def test_gurobi_is_told_to_linearise_a_model_whose_lp_is_tight():
     optimum = solve(generators.knapsack(30, 1.0, seed=1))
     report = convexify(model := generators.knapsack(30, 1.0, seed=1), target="gurobi")
@@ -83,7 +100,7 @@ def test_a_penalty_does_not_become_a_big_m():
 
 @pytest.mark.parametrize("size", [60, 115])
 def test_a_knapsack_of_any_size_gets_no_rounds_of_cuts(size, monkeypatch):
-    monkeypatch.setattr("pyomo_qcr._strategy.automatic.close_gap", pytest.fail)
+    monkeypatch.setattr("pyomo_qcr._strategy.automatic.cut_rounds", pytest.fail)
     convexify(model := small_knapsack(size))
     assert variable_count(model) <= 2 * size
 
