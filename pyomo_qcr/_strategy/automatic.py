@@ -38,7 +38,7 @@ _MOSTLY_CLOSED = 0.25
 _SMALL = 16
 _MCCORMICK_ROUNDS = 10
 _FEW_BITS = 75
-_LP_ALLOWANCE = 650
+_LP_ALLOWANCE = {"gurobi": 650, "scip": 250}
 """Divided by the order: how many times Shor's gap an LP may have, and still branch faster."""
 
 
@@ -64,8 +64,9 @@ def automatic_plan(study: Study) -> Plan:
 def _dense_plan(study: Study) -> Plan:
     first = study.first_round()
     latest = cut_rounds(study, first)
-    if not is_closed(study, latest.bound) and _gurobi_branches_better(study):
-        return _linear_plan(study, latest.bound, "Cuts left a gap that Gurobi closes faster")
+    if not is_closed(study, latest.bound) and _solver_branches_better(study):
+        reason = "Cuts left a gap that the solver closes faster, so it is left to itself."
+        return _unchanged_plan(study, latest.bound, reason)
     bound, cost = bound_after_branching(study, latest), study.incumbent.cost
     if is_closed(study, bound):
         plan, outcome = lagrangian_plan(study, study.shor), "the bound closed the gap"
@@ -81,16 +82,14 @@ def _dense_plan(study: Study) -> Plan:
     return replace(plan, bound=floor, floor=floor, tilt=tilt, reason=reason)
 
 
-def _gurobi_branches_better(study: Study) -> bool:
+def _solver_branches_better(study: Study) -> bool:
     """Our forms have slow nodes where they hold bits, or the slacks of quadratic rows."""
-    part, context, cost = study.part, study.context, study.incumbent.cost
-    if context.settings.target != "gurobi":
+    part, target, cost = study.part, study.context.settings.target, study.incumbent.cost
+    if 2 * study.context.bits > part.order:
+        return target == "gurobi" and part.order <= _FEW_BITS
+    if target == "any" or cost == np.inf or not part.problem.rows.is_quadratic.any():
         return False
-    if 2 * context.bits > part.order:
-        return part.order <= _FEW_BITS
-    if cost == np.inf or not part.problem.rows.is_quadratic.any():
-        return False
-    goal = cost - _LP_ALLOWANCE / part.order * (cost - study.shor.bound)
+    goal = cost - _LP_ALLOWANCE[target] / part.order * (cost - study.shor.bound)
     return _lp_bound(study, goal) is not None
 
 
@@ -111,12 +110,14 @@ def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = 
     return replace(plan, form=Form.UNCHANGED, floor=floor, reason=reason)
 
 
-def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
+def _unchanged_plan(study: Study, bound: float, reason: str = "") -> Plan:
     rounded = rounded_up(bound, objective_step(study.part.problem))
-    plan = Plan(study.part.objective, Form.UNCHANGED, "", rounded, status=study.status)
-    return linear_plan(
-        plan, study.part, cause, study.context.settings.target, is_closed(study, bound)
-    )
+    return Plan(study.part.objective, Form.UNCHANGED, reason, rounded, status=study.status)
+
+
+def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
+    plan, target = _unchanged_plan(study, bound), study.context.settings.target
+    return linear_plan(plan, study.part, cause, target, is_closed(study, bound))
 
 
 def _lp_plan(study: Study, bound: float, goal: float, cause: str) -> Plan | None:

@@ -1,5 +1,7 @@
 """What ``cuts='auto'`` chooses for each structure."""
 
+from functools import partial
+
 import pyomo.environ as pyo
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -46,17 +48,17 @@ def test_a_sparse_model_is_left_to_gurobi():
 
 
 @pytest.mark.parametrize(
-    "build",
+    ("build", "target"),
     [
-        lambda: generators.quadratic_rows(28, 4, seed=11),
-        lambda: generators.small_integers(20, 3, seed=3),
+        (partial(generators.quadratic_rows, 28, 4, seed=11), "gurobi"),
+        (partial(generators.quadratic_rows, 28, 4, seed=11), "scip"),
+        (partial(generators.small_integers, 20, 3, seed=3), "gurobi"),
     ],
-    ids=["quadratic rows", "integers"],
 )
-def test_a_gap_in_a_small_model_is_left_to_gurobi(build):
+def test_a_gap_in_a_small_model_is_left_to_the_solver(build, target):
     optimum, model = solve(build()), build()
     before, count = model.objective.expr, variable_count(model)
-    report = convexify(model, target="gurobi")
+    report = convexify(model, target=target)
     assert "Cuts left a gap" in report.notes[0]
     assert (model.objective.expr is before, variable_count(model)) == (True, count)
     assert convexify(build(), cuts=()).bound < report.bound < optimum <= report.incumbent
