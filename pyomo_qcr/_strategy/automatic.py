@@ -20,7 +20,6 @@ from pyomo_qcr._strategy.closing import (
     tilt_to_incumbent,
 )
 from pyomo_qcr._strategy.effort import affords_cuts
-from pyomo_qcr._strategy.linear_relaxation import bound_if_reached
 from pyomo_qcr._strategy.plan import Form, Plan
 from pyomo_qcr._strategy.requested import lagrangian_plan
 from pyomo_qcr._strategy.structure import (
@@ -90,13 +89,7 @@ def _solver_branches_better(study: Study) -> bool:
     if target == "any" or cost == np.inf or not part.problem.rows.is_quadratic.any():
         return False
     goal = cost - _LP_ALLOWANCE[target] / part.order * (cost - study.shor.bound)
-    return _lp_bound(study, goal) is not None
-
-
-def _lp_bound(study: Study, goal: float) -> float | None:
-    with study.context.watch.step("cuts"):
-        guess = study.mean(study.shor)
-        return bound_if_reached(study.part.problem, goal, guess, study.context.deadline)
+    return study.lp_bound(goal) is not None
 
 
 def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = False) -> Plan:
@@ -123,7 +116,7 @@ def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
 def _lp_plan(study: Study, bound: float, goal: float, cause: str) -> Plan | None:
     """A compact linear form, if the LP relaxation reaches the goal."""
     part, context = study.part, study.context
-    if (own := _lp_bound(study, goal)) is None:
+    if (own := study.lp_bound(goal)) is None:
         return None
     if context.settings.target == "gurobi":
         # It linearises a dense model only if it is told to. Its compact way, 2, is then best.

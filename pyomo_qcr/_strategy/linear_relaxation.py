@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from pyomo_qcr._arrays import Floats
@@ -15,20 +17,27 @@ from pyomo_qcr._rewrite import Rewrite
 _LARGEST_LP = 6000
 
 
-def bound_if_reached(
-    problem: Problem, goal: float, guess: Floats, deadline: Deadline
-) -> float | None:
-    """The LP's bound if it reaches the goal, or minus infinity if it only looks likely to."""
-    products = problem.functions.products
-    is_linearisable = (problem.is_binary[products.i] & problem.is_binary[products.j]).all()
-    if not (is_linearisable and np.isfinite(goal)):
-        return None
-    if not problem.rows.is_quadratic.any() and _cost_at(problem, guess) < goal:
-        return None
-    if len(products.row) + len(problem.rows.row) / 5 > _LARGEST_LP:
-        return -np.inf if _is_knapsack(problem) else None
-    bound = _solve(problem, guess, deadline)
-    return bound if bound >= goal else None
+class LinearRelaxation:
+    """Solved at most once, and only for a goal that it may reach."""
+
+    def __init__(self, problem: Problem, guess: Floats, deadline: Deadline) -> None:
+        self._problem, self._guess, self._deadline = problem, guess, deadline
+
+    def bound_if_reached(self, goal: float) -> float | None:
+        """The LP's bound if it reaches the goal, or minus infinity if it only looks likely to."""
+        problem, products = self._problem, self._problem.functions.products
+        is_linearisable = (problem.is_binary[products.i] & problem.is_binary[products.j]).all()
+        if not (is_linearisable and np.isfinite(goal)):
+            return None
+        if not problem.rows.is_quadratic.any() and _cost_at(problem, self._guess) < goal:
+            return None
+        if len(products.row) + len(problem.rows.row) / 5 > _LARGEST_LP:
+            return -np.inf if _is_knapsack(problem) else None
+        return self._bound if self._bound >= goal else None
+
+    @cached_property
+    def _bound(self) -> float:
+        return _solve(self._problem, self._guess, self._deadline)
 
 
 def _is_knapsack(problem: Problem) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
 from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
 from pyomo_qcr._strategy.context import Context
+from pyomo_qcr._strategy.linear_relaxation import LinearRelaxation
 
 logger = logging.getLogger("pyomo_qcr")
 
@@ -103,6 +105,14 @@ class Study:
         """The relaxation's value of each variable."""
         vectors, others = self._vectors(latest)
         return np.concatenate([vectors @ vectors[ONE], others])
+
+    def lp_bound(self, goal: float) -> float | None:
+        with self.context.watch.step("cuts"):
+            return self._lp.bound_if_reached(goal)
+
+    @cached_property
+    def _lp(self) -> LinearRelaxation:
+        return LinearRelaxation(self.part.problem, self.mean(self.shor), self.context.deadline)
 
     def _vectors(self, latest: Round) -> tuple[Floats, Floats]:
         box, solution = latest.relaxation.coordinates, latest.solution
