@@ -90,9 +90,7 @@ def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context
         study = Study(part, incumbent, context)
         if is_kept or not part.has_binary_products or not len(part.problem.objective.row):
             reason = "Multipliers have nothing to add to the objective, so it stays as it is."
-            plan = Plan(
-                part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status
-            )
+            plan = study.unchanged_plan(reason)
         elif settings.automatic:
             plan = automatic_plan(study)
         else:

@@ -65,7 +65,7 @@ def _dense_plan(study: Study) -> Plan:
     latest = cut_rounds(study, first)
     if not is_closed(study, latest.bound) and _solver_branches_better(study):
         reason = "Cuts left a gap that the solver closes faster, so it is left to itself."
-        return _unchanged_plan(study, latest.bound, reason)
+        return _plan_with_bound(study, latest.bound, reason)
     bound, cost = bound_after_branching(study, latest), study.incumbent.cost
     if is_closed(study, bound):
         plan, outcome = lagrangian_plan(study, study.shor), "the bound closed the gap"
@@ -103,13 +103,13 @@ def linear_plan(plan: Plan, part: Part, cause: str, target: str, closed: bool = 
     return replace(plan, form=Form.UNCHANGED, floor=floor, reason=reason)
 
 
-def _unchanged_plan(study: Study, bound: float, reason: str = "") -> Plan:
+def _plan_with_bound(study: Study, bound: float, reason: str = "") -> Plan:
     rounded = rounded_up(bound, objective_step(study.part.problem))
-    return Plan(study.part.objective, Form.UNCHANGED, reason, rounded, status=study.status)
+    return replace(study.unchanged_plan(reason), bound=rounded)
 
 
 def _linear_plan(study: Study, bound: float, cause: str) -> Plan:
-    plan, target = _unchanged_plan(study, bound), study.context.settings.target
+    plan, target = _plan_with_bound(study, bound), study.context.settings.target
     return linear_plan(plan, study.part, cause, target, is_closed(study, bound))
 
 
@@ -130,7 +130,7 @@ def _lp_plan(study: Study, bound: float, goal: float, cause: str) -> Plan | None
 
 def _plan_without_cuts(study: Study, cause: str) -> Plan:
     problem, reason = study.part.problem, f"{cause}, so the solver is left to itself."
-    plan = Plan(study.part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
+    plan = study.unchanged_plan(reason)
     if study.context.settings.target != "any":
         return plan
     if not problem.is_binary[problem.objective.products.support].any():

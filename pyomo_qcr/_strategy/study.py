@@ -25,6 +25,7 @@ from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
 from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
 from pyomo_qcr._strategy.context import Context
 from pyomo_qcr._strategy.linear_relaxation import LinearRelaxation
+from pyomo_qcr._strategy.plan import Form, Plan
 
 logger = logging.getLogger("pyomo_qcr")
 
@@ -105,6 +106,11 @@ class Study:
         """The relaxation's value of each variable."""
         vectors, others = self._vectors(latest)
         return np.concatenate([vectors @ vectors[ONE], others])
+
+    def unchanged_plan(self, reason: str) -> Plan:
+        """The objective as it is, with Shor's bound."""
+        objective, bound = self.part.objective, self.shor.bound
+        return Plan(objective, Form.UNCHANGED, reason, bound, status=self.status)
 
     def lp_bound(self, goal: float) -> float | None:
         with self.context.watch.step("cuts"):
