@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tokens import Tokens
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp.program import SDP, Scalars
 
 

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._sdp.program import Status
-from pyomo_qcr._strategy.context import Context
-from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._search.context import Context
 from pyomo_qcr.report import Report
 
 logger = logging.getLogger("pyomo_qcr")

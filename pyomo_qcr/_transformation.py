@@ -7,20 +7,20 @@ from typing import Any
 from pyomo.common.config import document_kwargs_from_configdict
 from pyomo.core import Transformation, TransformationFactory
 
-from pyomo_qcr._clock import Deadline, Stopwatch
+from pyomo_qcr._choice import plan_problem
+from pyomo_qcr._core.clock import Deadline, Stopwatch
+from pyomo_qcr._core.threads import blas_threads
 from pyomo_qcr._modeling.checks import require_concrete_block
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._modeling.record import reverse
+from pyomo_qcr._modeling.start import best_start, values_of_orphans
 from pyomo_qcr._modeling.write import written
 from pyomo_qcr._prepare import prepare
 from pyomo_qcr._reformulate import reformulate
 from pyomo_qcr._sdp import choose_solver
+from pyomo_qcr._search.context import Context
 from pyomo_qcr._settings import Settings, declare_options, parse_options
-from pyomo_qcr._start import best_start, values_of_orphans
-from pyomo_qcr._strategy import plan_problem
-from pyomo_qcr._strategy.context import Context
 from pyomo_qcr._summary import summarise
-from pyomo_qcr._threads import blas_threads
 from pyomo_qcr.report import Report
 
 

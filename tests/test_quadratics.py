@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 SIZE = 5
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Deadline
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._incumbent.completion import complete, complete_by_rounding
 from pyomo_qcr._incumbent.tabu import TabuSearch
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE
 
 _COMPLETIONS = 2
 _RANK = 8

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from pyomo_qcr._arrays import Floats, Mask
-from pyomo_qcr._clock import Deadline
-from pyomo_qcr._linear_program import solve_linear_program
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE
+from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.linear_program import solve_linear_program
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE
 
 _DIVES = 12
 _LP_WORK = 4e4

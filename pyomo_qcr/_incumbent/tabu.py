@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats, sums
-from pyomo_qcr._clock import Deadline
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE
+from pyomo_qcr._core.arrays import Floats, sums
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE
 
 _WIDTH = 24
 _WORK = 5e6

@@ -22,8 +22,8 @@ from pyomo.core.expr import (
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import InvalidNumber
 
-from pyomo_qcr._limits import too_large
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr.errors import QCRError
 
 _NUMBERS = (int, float, np.float64, np.int64)

@@ -9,10 +9,10 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.fbbt.fbbt import fbbt
 from pyomo.core import ConcreteModel, ConstraintList, Integers, Var
 
-from pyomo_qcr._arrays import Floats
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._modeling.expressions import build_expressions
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE, Quadratics
 
 
 def implied_bounds(problem: Problem) -> tuple[Floats, Floats] | None:

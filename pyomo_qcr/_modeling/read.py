@@ -10,7 +10,8 @@ import numpy as np
 from pyomo.core import Constraint, Objective, SOSConstraint
 from pyomo.core.expr import identify_variables
 
-from pyomo_qcr._arrays import Floats, Mask, mask_of
+from pyomo_qcr._core.arrays import Floats, Mask, mask_of
+from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._modeling.checks import active_objective, require_supported
 from pyomo_qcr._modeling.expressions import (
     ExpressionReader,
@@ -20,7 +21,6 @@ from pyomo_qcr._modeling.expressions import (
     unreadable,
 )
 from pyomo_qcr._modeling.unread import variables_of
-from pyomo_qcr._problem import Problem
 from pyomo_qcr._settings import Settings
 from pyomo_qcr.errors import QCRError
 

@@ -8,7 +8,7 @@ from typing import Any
 from pyomo.core import SOSConstraint, value
 from pyomo.core.expr import identify_variables, replace_expressions
 
-from pyomo_qcr._arrays import Floats
+from pyomo_qcr._core.arrays import Floats
 
 _TOLERANCE = 1e-8
 

@@ -12,12 +12,12 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core import Binary, Block, Constraint, Integers, Reals, Var
 from pyomo.core.expr import EqualityExpression, InequalityExpression
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Stopwatch
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Stopwatch
+from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._modeling.expressions import build_expressions, garbage_collection_paused
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._modeling.record import ATTRIBUTE, Record, restore
-from pyomo_qcr._rewrite import Rewrite
 
 
 @contextmanager

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Mask, mask_of
-from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._core.arrays import Floats, Mask, mask_of
+from pyomo_qcr._core.curvature import is_convex
+from pyomo_qcr._core.problem import Names, Problem
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._prepare.bounds import rounded_bounds, tightened_bounds
 from pyomo_qcr._prepare.epigraph import Epigraph, find_epigraph
 from pyomo_qcr._prepare.expansion import Expansion, integers_to_expand
 from pyomo_qcr._prepare.obstacles import obstacles, refusal
 from pyomo_qcr._prepare.products import Linearisation, linearise_mixed_products
-from pyomo_qcr._problem import Names, Problem
-from pyomo_qcr._quadratics import Quadratics
-from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._settings import Settings
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Mask, mask_of
-from pyomo_qcr._curvature import Blocks
+from pyomo_qcr._core.arrays import Floats, Mask, mask_of
+from pyomo_qcr._core.curvature import Blocks
+from pyomo_qcr._core.problem import Names, Problem
+from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._modeling.fbbt import implied_bounds
-from pyomo_qcr._problem import Names, Problem
-from pyomo_qcr._quadratics import ONE
 from pyomo_qcr.errors import QCRError
 
 _INTEGRALITY = 1e-9

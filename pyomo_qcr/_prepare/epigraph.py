@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Mask, mask_of
-from pyomo_qcr._curvature import is_convex
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Mask, mask_of
+from pyomo_qcr._core.curvature import is_convex
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import Quadratics
 
 
 @dataclass(frozen=True, eq=False)

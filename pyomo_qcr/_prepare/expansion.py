@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask, mask_of, ranges
-from pyomo_qcr._curvature import Blocks
-from pyomo_qcr._limits import too_large
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of, ranges
+from pyomo_qcr._core.curvature import Blocks
+from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 WIDEST_RANGE = 2**20 - 1
 """Past this, the top bit times a solver's integrality tolerance is more than one unit."""

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_qcr._arrays import Mask
-from pyomo_qcr._curvature import Blocks, schur_complements
+from pyomo_qcr._core.arrays import Mask
+from pyomo_qcr._core.curvature import Blocks, schur_complements
+from pyomo_qcr._core.problem import Names, Problem
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._prepare.expansion import WIDEST_RANGE, is_expandable
 from pyomo_qcr._prepare.products import LARGEST_BOUND, MixedProducts, has_usable_bounds
-from pyomo_qcr._problem import Names, Problem
-from pyomo_qcr._quadratics import Quadratics
 from pyomo_qcr.errors import QCRError
 
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Ints, Mask
-from pyomo_qcr._curvature import STRICTLY_CONVEX, Blocks
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Ints, Mask
+from pyomo_qcr._core.curvature import STRICTLY_CONVEX, Blocks
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 LARGEST_BOUND = 1e7
 """Past this, a solver's integrality tolerance times the bound is no longer small."""

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask
+from pyomo_qcr._choice.plan import Plan
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.quadratics import ONE
+from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._quadratics import ONE
 from pyomo_qcr._reformulate.forms import Forms
 from pyomo_qcr._reformulate.objective import write_objective
 from pyomo_qcr._reformulate.units import units
-from pyomo_qcr._rewrite import Rewrite
 from pyomo_qcr._settings import Settings
-from pyomo_qcr._strategy.plan import Plan
 
 _PIP_GUROBI = 200
 """The most variables in a quadratic model under the licence that pip's Gurobi comes with."""

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask, mask_of
-from pyomo_qcr._curvature import Blocks, schur_complements, unit_diagonal
-from pyomo_qcr._limits import is_sparse, too_large
-from pyomo_qcr._quadratics import ONE, Quadratics
-from pyomo_qcr._rewrite import Rewrite
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
+from pyomo_qcr._core.curvature import Blocks, schur_complements, unit_diagonal
+from pyomo_qcr._core.limits import is_sparse, too_large
+from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.rewrite import Rewrite
 
 _MARGIN = 1e-8
 _ROUNDING = 1e-4

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._reformulate.forms import Forms
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._settings import Settings

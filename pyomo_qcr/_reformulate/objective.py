@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_qcr._curvature import is_convex
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._choice.structure import objective_step
+from pyomo_qcr._core.curvature import is_convex
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._quadratics import Quadratics
 from pyomo_qcr._reformulate.forms import Forms
 from pyomo_qcr._reformulate.from_lagrangian import convex_part, slack_part
 from pyomo_qcr._reformulate.units import is_huge, is_tiny, units
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._settings import Settings
-from pyomo_qcr._strategy.plan import Form, Plan
-from pyomo_qcr._strategy.structure import objective_step
 
 _MOST_STEPS = 2e5
 """Past this many, one step is too close to a solver's rounding errors."""

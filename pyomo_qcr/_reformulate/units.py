@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 _COMFORTABLE = 100.0
 _SMALLEST, _LARGEST = 1e-2, 1e6

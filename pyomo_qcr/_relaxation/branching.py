@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._relaxation.face import InfeasibleError, face_of
 from pyomo_qcr._relaxation.shor import Relaxation
 

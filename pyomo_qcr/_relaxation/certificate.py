@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from pyomo_qcr._arrays import Floats, Mask
-from pyomo_qcr._quadratics import ONE
+from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._relaxation.scalars import least_over_scalars, repaired
 from pyomo_qcr._relaxation.shor import Relaxation
 from pyomo_qcr._sdp.builtin.dense import cholesky

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Mask
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.parts import Part
 
 _AS_GOOD_AS_INFINITE = 1e9

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.quadratics import Quadratics
 
 _DEPENDENT = 1e-7
 _ROUNDING = 1e-12

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.certificate import Certificate, face_basis
 from pyomo_qcr._relaxation.parts import Part
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Ints, Mask, components, groups, mask_of, sums
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Ints, Mask, components, groups, mask_of, sums
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 _SMALLEST_BLOCK = 16
 """A smaller SDP costs as much to set up as to solve, so small components share one."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from pyomo_qcr._arrays import Floats, Mask
+from pyomo_qcr._core.arrays import Floats, Mask
 from pyomo_qcr._sdp.program import SDP
 
 _DUAL_FEASIBILITY = 1e-7

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats, Ints, Mask, mask_of, sums
-from pyomo_qcr._curvature import Blocks
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of, sums
+from pyomo_qcr._core.curvature import Blocks
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.coordinates import Coordinates
 from pyomo_qcr._relaxation.cuts.pool import Cuts
 from pyomo_qcr._relaxation.face import InfeasibleError, face_of

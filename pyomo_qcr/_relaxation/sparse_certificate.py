@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Deadline
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._relaxation.certificate import best_shift
 from pyomo_qcr._sdp.program import SDP
 

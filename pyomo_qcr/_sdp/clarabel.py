@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats
+from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._sdp.on_face import cost_and_rows_on_face
 from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status, gram_factor
 from pyomo_qcr._sdp.scaling import Scaling

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats, Mask
-from pyomo_qcr._clock import Deadline
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.quadratics import Quadratics
 
 
 class Status(Enum):

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats, sums
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, sums
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp.program import SDP, Solution
 
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks import generators
-from pyomo_qcr._clock import Deadline
+from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._relaxation.branching import branches
 from pyomo_qcr._relaxation.certificate import certify

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from pyomo_qcr._clock import Deadline
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp import choose_solver
 from pyomo_qcr._sdp.builtin.admm import solve_admm
 from pyomo_qcr._sdp.builtin.interior_point import InteriorPoint, with_slacks

@@ -116,9 +116,9 @@ def test_a_report_belongs_to_its_model():
 STEPS = [
     "pyomo_qcr._transformation.read",
     "pyomo_qcr._transformation.prepare",
-    "pyomo_qcr._strategy.study.shor_relaxation",
-    "pyomo_qcr._strategy.study.best_certificate",
-    "pyomo_qcr._strategy.study.separate",
+    "pyomo_qcr._search.study.shor_relaxation",
+    "pyomo_qcr._search.study.best_certificate",
+    "pyomo_qcr._search.study.separate",
     "pyomo_qcr._transformation.best_start",
     "pyomo_qcr._transformation.reformulate",
     "pyomo_qcr._modeling.write.build_expressions",

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.quadratics import Quadratics
 
 LARGEST_CLIQUE = 7
 NO_LITERAL = -1

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Mask
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.coordinates import Coordinates
 from pyomo_qcr._relaxation.cuts.pool import Cuts, most_violated
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp.builtin.cone import Cone
 from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status
 

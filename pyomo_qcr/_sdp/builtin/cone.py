@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats, Ints
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp.program import SDP
 
 _REFRESH = 4

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
 
-from pyomo_qcr._arrays import Floats
+from pyomo_qcr._core.arrays import Floats
 
 
 def multiply(left: Floats, right: Floats) -> Floats:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Deadline
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._sdp.builtin.dense import inner, inverse, multiply, norm, step_to_boundary
 from pyomo_qcr._sdp.builtin.normal_equations import NormalEquations
 from pyomo_qcr._sdp.program import SDP, Scalars, Solution, Status, gram_factor

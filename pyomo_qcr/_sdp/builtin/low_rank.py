@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Deadline
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._sdp.builtin.dense import cholesky, inner, multiply
 from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status
 

@@ -10,8 +10,8 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp.builtin.dense import cholesky, inner
 from pyomo_qcr._sdp.builtin.schur import SchurComplement, operation_count
 from pyomo_qcr._sdp.program import SDP

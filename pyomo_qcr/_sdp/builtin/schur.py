@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg, sparse
 
-from pyomo_qcr._arrays import Floats, Ints, Mask
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._sdp.builtin.dense import multiply
 
 _FEW_POSITIONS = 500

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask
-from pyomo_qcr._quadratics import ONE, Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 _FEASIBILITY_TOLERANCE = 1e-9
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pyomo_qcr._arrays import Floats, Ints, Mask, mask_of, ranges, sums
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of, ranges, sums
 
 ONE = 0
 """The index of the variable that is fixed at 1. It makes every term a product of two variables."""

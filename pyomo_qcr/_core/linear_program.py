@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Deadline
-from pyomo_qcr._problem import Problem
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.problem import Problem
 
 _INFEASIBLE, _UNBOUNDED = 2, 3
 _GRACE = 0.1

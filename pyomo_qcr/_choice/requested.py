@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._relaxation.lagrangian import Lagrangian, lagrangian_of
-from pyomo_qcr._strategy.plan import Form, Plan
-from pyomo_qcr._strategy.study import Round, Study
+from pyomo_qcr._search.study import Round, Study
 
 _ROUNDS = 60
 _TOLERANCE = 1e-3

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from pyomo_qcr._clock import Deadline, Stopwatch
+from pyomo_qcr._core.clock import Deadline, Stopwatch
 from pyomo_qcr._sdp import Solver
 from pyomo_qcr._settings import Settings
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._choice.structure import objective_step
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._relaxation.branching import branches
-from pyomo_qcr._strategy.structure import objective_step
-from pyomo_qcr._strategy.study import Round, Study
+from pyomo_qcr._search.study import Round, Study
 
 TOLERANCE = 1e-2
 _CLOSED = 5e-5

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from pyomo_qcr._arrays import sums
-from pyomo_qcr._curvature import Blocks, is_convex
-from pyomo_qcr._limits import is_sparse
+from pyomo_qcr._core.arrays import sums
+from pyomo_qcr._core.curvature import Blocks, is_convex
+from pyomo_qcr._core.limits import is_sparse
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import ONE
 from pyomo_qcr._relaxation.parts import Part
 
 _GUROBI_ADVANTAGE = 1.5

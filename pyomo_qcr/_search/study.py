@@ -9,9 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, sums
+from pyomo_qcr._choice.linear_relaxation import LinearRelaxation
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._core.arrays import Floats, sums
+from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._incumbent import Incumbent
-from pyomo_qcr._quadratics import ONE
 from pyomo_qcr._relaxation.certificate import (
     Certificate,
     best_certificate,
@@ -23,9 +25,7 @@ from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
 from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
-from pyomo_qcr._strategy.context import Context
-from pyomo_qcr._strategy.linear_relaxation import LinearRelaxation
-from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._search.context import Context
 
 logger = logging.getLogger("pyomo_qcr")
 

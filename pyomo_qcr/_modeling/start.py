@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, mask_of
+from pyomo_qcr._core.arrays import Floats, mask_of
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._modeling.unread import satisfies
-from pyomo_qcr._quadratics import Quadratics
-from pyomo_qcr._rewrite import Rewrite
 
 
 def best_start(source: Source, found: Floats) -> Floats | None:

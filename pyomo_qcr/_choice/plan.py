@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._sdp.program import Status
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
+from pyomo_qcr._choice.automatic import linear_plan
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.linear_program import solve_linear_program
 from pyomo_qcr._incumbent import Incumbent
-from pyomo_qcr._linear_program import solve_linear_program
 from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.scalars import least_over_scalars
@@ -16,9 +18,7 @@ from pyomo_qcr._relaxation.shor import shor_relaxation
 from pyomo_qcr._relaxation.sparse_certificate import sparse_bound
 from pyomo_qcr._sdp.builtin import solve_builtin
 from pyomo_qcr._sdp.program import Effort, Scalars
-from pyomo_qcr._strategy.automatic import linear_plan
-from pyomo_qcr._strategy.context import Context
-from pyomo_qcr._strategy.plan import Form, Plan
+from pyomo_qcr._search.context import Context
 
 _LARGEST_LP = 1e6
 

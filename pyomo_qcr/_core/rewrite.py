@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats, Ints, Mask
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.quadratics import Quadratics
 
 
 @dataclass(frozen=True, eq=False)

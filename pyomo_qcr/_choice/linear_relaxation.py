@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._clock import Deadline
-from pyomo_qcr._linear_program import solve_linear_program
-from pyomo_qcr._problem import Problem
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.linear_program import solve_linear_program
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._reformulate.forms import Forms
-from pyomo_qcr._rewrite import Rewrite
 
 _LARGEST_LP = 6000
 

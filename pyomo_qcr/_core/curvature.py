@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyomo_qcr._arrays import Floats, Ints, Mask, components, mask_of, ranges, sums
-from pyomo_qcr._limits import is_large_and_sparse
-from pyomo_qcr._quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, components, mask_of, ranges, sums
+from pyomo_qcr._core.limits import is_large_and_sparse
+from pyomo_qcr._core.quadratics import Quadratics
 
 CONVEX = -1e-9
 """The least eigenvalue that counts as convex, in a matrix scaled to a unit diagonal."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pyomo_qcr._limits import is_large_and_sparse
+from pyomo_qcr._core.limits import is_large_and_sparse
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._settings import Settings
 

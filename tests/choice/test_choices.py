@@ -7,11 +7,11 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import generators, models
+from pyomo_qcr._choice.structure import objective_step, rounded_up
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._sdp.builtin import solve_builtin
+from pyomo_qcr._search import closing
 from pyomo_qcr._settings import Settings
-from pyomo_qcr._strategy import closing
-from pyomo_qcr._strategy.structure import objective_step, rounded_up
 from tests.support import convexify
 from tests.support.properties import check_properties
 from tests.support.solvers import solve
@@ -102,7 +102,7 @@ def test_a_penalty_does_not_become_a_big_m():
 
 @pytest.mark.parametrize("size", [60, 115])
 def test_a_knapsack_of_any_size_gets_no_rounds_of_cuts(size, monkeypatch):
-    monkeypatch.setattr("pyomo_qcr._strategy.automatic.cut_rounds", pytest.fail)
+    monkeypatch.setattr("pyomo_qcr._choice.automatic.cut_rounds", pytest.fail)
     convexify(model := small_knapsack(size))
     assert variable_count(model) <= 2 * size
 

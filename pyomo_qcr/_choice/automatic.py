@@ -11,18 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._relaxation.parts import Part
-from pyomo_qcr._strategy.closing import (
-    TOLERANCE,
-    bound_after_branching,
-    cut_rounds,
-    is_closed,
-    tilt_to_incumbent,
-)
-from pyomo_qcr._strategy.effort import affords_cuts
-from pyomo_qcr._strategy.plan import Form, Plan
-from pyomo_qcr._strategy.requested import lagrangian_plan
-from pyomo_qcr._strategy.structure import (
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._choice.requested import lagrangian_plan
+from pyomo_qcr._choice.structure import (
     has_few_products,
     has_small_big_m,
     has_weighted_rows,
@@ -30,7 +21,16 @@ from pyomo_qcr._strategy.structure import (
     objective_step,
     rounded_up,
 )
-from pyomo_qcr._strategy.study import Round, Study
+from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._search.closing import (
+    TOLERANCE,
+    bound_after_branching,
+    cut_rounds,
+    is_closed,
+    tilt_to_incumbent,
+)
+from pyomo_qcr._search.effort import affords_cuts
+from pyomo_qcr._search.study import Round, Study
 
 _TIGHT, _FAIR = 0.05, 0.3
 _MOSTLY_CLOSED = 0.25

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pyomo_qcr._arrays import Ints, Mask
+from pyomo_qcr._core.arrays import Ints, Mask
 from pyomo_qcr.errors import QCRError
 
 _FEW_PRODUCTS = 3.5

@@ -7,30 +7,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._arrays import Floats
-from pyomo_qcr._incumbent import Incumbent
-from pyomo_qcr._limits import too_large
-from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._prepare.bounds import infeasible
-from pyomo_qcr._problem import Names
-from pyomo_qcr._quadratics import ONE, Quadratics
-from pyomo_qcr._relaxation.face import InfeasibleError
-from pyomo_qcr._relaxation.parts import Part, split
-from pyomo_qcr._sdp.program import Status
-from pyomo_qcr._strategy.automatic import automatic_plan
-from pyomo_qcr._strategy.context import Context
-from pyomo_qcr._strategy.effort import seconds_to_finish, skips_dense_sdp
-from pyomo_qcr._strategy.plan import Form, Plan
-from pyomo_qcr._strategy.requested import requested_plan
-from pyomo_qcr._strategy.structure import why_cuts_will_not_pay
-from pyomo_qcr._strategy.study import Study
-from pyomo_qcr._strategy.without_sdp import (
+from pyomo_qcr._choice.automatic import automatic_plan
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._choice.requested import requested_plan
+from pyomo_qcr._choice.structure import why_cuts_will_not_pay
+from pyomo_qcr._choice.without_sdp import (
     eigenvalue_plan,
     large_sparse_plan,
     linear_program_plan,
     termwise_bound,
 )
-from pyomo_qcr._threads import blas_threads
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.problem import Names
+from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.threads import blas_threads
+from pyomo_qcr._incumbent import Incumbent
+from pyomo_qcr._prepare import Prepared
+from pyomo_qcr._prepare.bounds import infeasible
+from pyomo_qcr._relaxation.face import InfeasibleError
+from pyomo_qcr._relaxation.parts import Part, split
+from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.effort import seconds_to_finish, skips_dense_sdp
+from pyomo_qcr._search.study import Study
 from pyomo_qcr.errors import QCRError
 
 _ROWS_NAMED = 5
