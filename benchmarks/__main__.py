@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import peers, scaling, speed
+from benchmarks import scaling, sdp_peers, speed
 from benchmarks.catalogue import select
 from benchmarks.tokens import FormatError
 
@@ -41,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
     given = parser.parse_args(arguments)
     try:
         if given.command == "sdp":
-            return int(not peers.compare(select(given.folder, "sdp"), given.threads))
+            return int(not sdp_peers.compare(select(given.folder, "sdp"), given.threads))
         if given.command == "scaling":
             return int(not scaling.measure(select(given.folder, "large"), given.threads))
         if given.own_qcr and given.solver != "gurobi":

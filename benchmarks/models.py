@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 
 import pyomo.environ as pyo
@@ -65,4 +66,11 @@ def assignment(flow: Matrix, distance: Matrix) -> pyo.ConcreteModel:
     model.objective = pyo.Objective(expr=cost)
     model.placed = pyo.Constraint(places, rule=lambda _, i: sum(x[i, p] for p in places) == 1)
     model.filled = pyo.Constraint(places, rule=lambda _, p: sum(x[i, p] for i in places) == 1)
+    return model
+
+
+def polynomial(size: int, terms: Iterable[tuple[Sequence[int], float]]) -> pyo.ConcreteModel:
+    model = _binaries(size)
+    cost = sum(math.prod((model.x[i] for i in factors), start=c) for factors, c in terms)
+    model.objective = pyo.Objective(expr=cost)
     return model

@@ -56,6 +56,28 @@ def read_assignment(path: Path) -> pyo.ConcreteModel:
     return models.assignment(flow, distance)
 
 
+def read_polynomial(path: Path) -> pyo.ConcreteModel:
+    tokens = Tokens(path, comment="(?!)", separator=r"[\s,]+|(?<=\[)|(?=\])|(?<=\])")
+    tokens.expect("#Variables")
+    size = tokens.integer()
+    for word in ("#Constraints", "0", "Objsense", "Min", "VariablesInfo"):
+        tokens.expect(word)
+    for _ in range(size):
+        tokens.integer(0, 0), tokens.integer(1, 1), tokens.expect("Bin")
+    tokens.expect("Objective")
+    count = tokens.integer()
+    tokens.expect("Offset")
+    terms: list[tuple[list[int], float]] = [([], tokens.number())]
+    for _ in range(count):
+        tokens.expect("[")
+        factors = []
+        while not tokens.accept("]"):
+            factors.append(tokens.index(size))
+        terms.append((factors, tokens.number()))
+    tokens.finish()
+    return models.polynomial(size, terms)
+
+
 READERS: dict[str, Callable[[Path], pyo.ConcreteModel]] = {
     "qubo": read_qubo,
     "maxcut": read_max_cut,
@@ -63,4 +85,5 @@ READERS: dict[str, Callable[[Path], pyo.ConcreteModel]] = {
     "qkp": read_knapsack,
     "qap": read_assignment,
     "qplib": read_qplib,
+    "polynomial": read_polynomial,
 }

@@ -15,7 +15,7 @@ from typing import Any
 import pyomo.environ as pyo
 from threadpoolctl import threadpool_limits
 
-from benchmarks import generators, peers
+from benchmarks import generators, sdp_peers
 from benchmarks.catalogue import Instance
 from benchmarks.table import Table
 from pyomo_qcr._modeling.read import read
@@ -52,7 +52,7 @@ def measure(large: Sequence[Instance], threads: int) -> bool:
     for size, density in ((250, 1.0), (500, 0.1), (1000, 0.1)):
         build = partial(generators.dense_qubo, size, density, seed=1)
         own = ours(build, cuts=())
-        peer = _in_fresh_process(partial(_shor_bound, build, peers.qics_value, threads))
+        peer = _in_fresh_process(partial(_shor_bound, build, sdp_peers.qics_value, threads))
         show(f"QUBO {size}, {density:.0%}, cuts=()", own)
         difference = abs(own.bound / peer.bound - 1)
         remark = f"{peer.seconds / own.seconds:.1f}x the time, bounds {difference:.0e} apart"
@@ -101,7 +101,7 @@ def _transform(build: Build, **options: Any) -> Measurement:
 def _shor_bound(build: Build, solve: Callable[[SDP], float], threads: int) -> Measurement:
     source = read(build(), Settings())
     sdp = shor_relaxation(split(source.problem)[-1]).sdp
-    peers.warm_up_qics()
+    sdp_peers.warm_up_qics()
     with threadpool_limits(threads):
         started = time.perf_counter()
         value = solve(sdp) + sdp.offset + source.problem.objective.constant[0]

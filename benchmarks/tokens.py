@@ -46,6 +46,15 @@ class Tokens:
         self._ahead = next(self._words, None)
         return word
 
+    def accept(self, word: str) -> bool:
+        """Pass over this word if it is the next one."""
+        return self._ahead is not None and self._ahead[1] == word and bool(self.word())
+
+    def expect(self, word: str) -> str:
+        if (found := self.word()) != word:
+            raise self.error(f"expected {word!r}, found {found!r}")
+        return found
+
     def number(self) -> float:
         word = self.word()
         try:
