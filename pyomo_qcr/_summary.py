@@ -13,6 +13,7 @@ from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
+from pyomo_qcr._reformulate import Reformulation
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search.context import Context
 from pyomo_qcr.report import Report
@@ -32,19 +33,18 @@ _WARNINGS = {
 def summarise(
     source: Source,
     prepared: Prepared,
-    plans: Sequence[Plan],
-    rewrite: Rewrite,
+    result: Reformulation,
     start: Floats | None,
     original_objective: object,
     context: Context,
 ) -> Report:
+    plans, rewrite, bound = result.plans, result.rewrite, result.bound
     statuses = [plan.status for plan in plans if plan.status is not None]
     status = max(statuses, key=list(Status).index, default=None)
     if status in _WARNINGS:
         logger.warning(
             "%s. The model is still exact, but its bound may be weak.", _WARNINGS[status]
         )
-    bound = float(prepared.problem.objective.constant[0]) + sum(plan.bound for plan in plans)
     has_objective = source.active_objective is not None and source.objective_is_read
     has_bound = has_objective and np.isfinite(bound) and context.settings.method == "sdp"
     cost = None if start is None or not has_objective else source.problem.cost(start)
@@ -53,7 +53,7 @@ def summarise(
     return Report(
         bound=source.sign * bound + 0.0 if has_bound else None,
         incumbent=None if cost is None else source.sign * cost + 0.0,
-        convex=rewrite.is_convex and not kept,
+        convex=result.is_convex and not kept,
         status="skipped" if status is None else status.value,
         sdp_solver=_solver_name(plans, context),
         timings=context.watch.timings(),

@@ -12,7 +12,7 @@ from pyomo_qcr._core.clock import Deadline, Stopwatch
 from pyomo_qcr._core.threads import blas_threads
 from pyomo_qcr._modeling.checks import require_concrete_block
 from pyomo_qcr._modeling.read import read
-from pyomo_qcr._modeling.record import reverse
+from pyomo_qcr._modeling.reverse import reverse
 from pyomo_qcr._modeling.start import best_start, values_of_orphans
 from pyomo_qcr._modeling.write import written
 from pyomo_qcr._prepare import prepare
@@ -65,13 +65,14 @@ def _convexify(model: Any, settings: Settings) -> Report:
         with watch.step("prepare"):
             prepared = prepare(source.problem, source, source.is_shared, settings)
         plans, found = plan_problem(prepared, source.values(), source, context)
-        start = best_start(source, prepared.original_point(found)) if settings.warm_start else None
+        best = best_start(source, found := prepared.original_point(found))
         with watch.step("reformulate"):
-            point = source.values() if start is None else start
-            rewrite = reformulate(prepared, plans, point, source.holds_objective, settings)
+            probe = found if best is None else best
+            result = reformulate(prepared, plans, probe, source.holds_objective, settings)
+    start, rewrite = best if settings.warm_start and source.owns_variables else None, result.rewrite
     values = values_of_orphans(source, rewrite, prepared.resting_point) if start is None else start
-    with written(model, source, rewrite, values, watch) as record:
+    with written(model, source, prepared, rewrite, values, watch) as record:
         objective = record["original_objective"]
-        report = summarise(source, prepared, plans, rewrite, start, objective, context)
+        report = summarise(source, prepared, result, start, objective, context)
         record["report"] = report
     return report

@@ -15,17 +15,17 @@ from pyomo_qcr._choice.without_sdp import (
     eigenvalue_plan,
     large_sparse_plan,
     linear_program_plan,
-    termwise_bound,
 )
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.linear_program import InfeasibleError
 from pyomo_qcr._core.problem import Names
+from pyomo_qcr._core.proof import proved_sum
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._core.threads import blas_threads
 from pyomo_qcr._incumbent import Incumbent
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._prepare.bounds import infeasible
-from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part, split
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search.context import Context
@@ -42,7 +42,7 @@ def plan_problem(
     """Return the plans, and the best point found: NaN in the parts where none was."""
     settings, is_kept = context.settings, bool(prepared.is_kept[0])
     problem = prepared.relaxable(keep_inequalities=settings.slacks != "none")
-    parts, start = split(problem), prepared.begin_rewrite(given).point
+    parts, start = split(problem), prepared.begin_rewrite().extended(given)
     dense = [part for part in parts if not skips_dense_sdp(part, settings)]
     if dense and dense[-1].order - 1 > settings.max_size:
         subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
@@ -51,7 +51,7 @@ def plan_problem(
     context = replace(context, deadline=deadline, against_cuts=why_cuts_will_not_pay(prepared))
 
     plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)
-    later_bounds = np.cumsum([0.0] + [termwise_bound(part) for part in parts[:0:-1]])[::-1]
+    later_bounds = np.cumsum([0.0] + [part.termwise_bound for part in parts[:0:-1]])[::-1]
     bounds = costs = float(problem.objective.constant[0])
     context.show_header()
     for number, part in enumerate(parts):
@@ -109,7 +109,7 @@ def _refusal(part: Part, proof: InfeasibleError, prepared: Prepared, names: Name
 
 def _unsolved(parts: Sequence[Part], is_kept: bool) -> Plan:
     objective = Quadratics.stack([part.objective for part in parts]).total()
-    bound = sum(termwise_bound(part) for part in parts)
+    bound = proved_sum([part.termwise_bound for part in parts])
     plan = Plan(objective, Form.UNCHANGED, "", bound, status=Status.TIME_LIMIT)
     reason = "Time ran out, so the rest of the objective is shifted by eigenvalue."
     return plan if is_kept else replace(plan, form=Form.SHIFTED, floor=bound, reason=reason)

@@ -18,16 +18,15 @@ from pyomo_qcr._choice.structure import (
     has_small_big_m,
     has_weighted_rows,
     is_nearly_convex,
-    objective_step,
-    rounded_up,
 )
+from pyomo_qcr._core.steps import objective_step, rounded_up
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._search.closing import (
     TOLERANCE,
     bound_after_branching,
     cut_rounds,
     is_closed,
-    tilt_to_incumbent,
+    landing_at_incumbent,
 )
 from pyomo_qcr._search.effort import affords_cuts
 from pyomo_qcr._search.study import Round, Study
@@ -76,9 +75,9 @@ def _dense_plan(study: Study) -> Plan:
         if not cost - bound <= _MOSTLY_CLOSED * (cost - plan.bound) < np.inf:
             return replace(plan, reason=f"The model is dense, and cuts left a gap. {plan.reason}")
     floor = max(rounded_up(bound, objective_step(study.part.problem)), plan.bound)
-    tilt = tilt_to_incumbent(study) if study.part.order > _SMALL else None
+    landing = landing_at_incumbent(study) if study.part.order > _SMALL else None
     reason = f"The model is dense, and {outcome}: it is a floor. {plan.reason}"
-    return replace(plan, bound=floor, floor=floor, tilt=tilt, reason=reason)
+    return replace(plan, bound=floor, floor=floor, landing=landing, reason=reason)
 
 
 def _solver_branches_better(study: Study) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Deadline
-from pyomo_qcr._core.linear_program import solve_linear_program
+from pyomo_qcr._core.linear_program import LinearProgram
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._core.rewrite import Rewrite
-from pyomo_qcr._reformulate.forms import Forms
+from pyomo_qcr._reformulate.forms import Workspace
+from pyomo_qcr._reformulate.forms.linearised import linearised
 
 _LARGEST_LP = 6000
 
@@ -37,7 +38,7 @@ class LinearRelaxation:
 
     @cached_property
     def _bound(self) -> float:
-        return _solve(self._problem, self._guess, self._deadline)
+        return _solve(self._problem, self._deadline)
 
 
 def _is_knapsack(problem: Problem) -> bool:
@@ -53,12 +54,11 @@ def _cost_at(problem: Problem, point: Floats) -> float:
     return float(cost.affine_part(point)[0] + cost.products.coefficient @ least)
 
 
-def _solve(problem: Problem, guess: Floats, deadline: Deadline) -> float:
-    sides, forms = problem.sides()[0], Forms(Rewrite(guess), problem.is_binary, np.inf, 0)
-    functions = forms.linearised(Quadratics.stack([problem.objective, sides]))
-    added = np.zeros(forms.rewrite.size - problem.size)
-    linear = problem.with_rows(np.zeros(0, dtype=int)).plus_variables(added, added + 1, False)
-    for rows in (functions[np.arange(1, functions.count)], *forms.rewrite.functions()):
-        linear = linear.plus_rows(rows, -np.inf, 0.0)
+def _solve(problem: Problem, deadline: Deadline) -> float:
+    space = Workspace(Rewrite(problem.size), problem.is_binary, np.inf, 0)
+    functions = linearised(space, Quadratics.stack([problem.objective, problem.sides()[0]]))
+    space.rewrite.add_inequalities("rows", functions[np.arange(1, functions.count)])
+    linear = space.rewrite.applied_to(problem.with_rows(np.zeros(0, dtype=int)))
     cost = functions[0].jacobian(linear.size).toarray()[0]
-    return solve_linear_program(linear, cost, deadline).bound
+    program = LinearProgram(linear, deadline)
+    return program.bound(cost, program.solve(cost))

@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from pyomo_qcr._core.arrays import Floats, Ints
 from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._sdp.program import Status
@@ -22,6 +23,20 @@ class Form(Enum):
 
 
 @dataclass(frozen=True, eq=False)
+class Landing:
+    """A start for the objective to lead to."""
+
+    variables: Ints
+    values: Floats
+    lower: Floats
+    upper: Floats
+    is_integer: bool
+    """Whether all the variables are."""
+    depth: float
+    """How far the relaxation dips there."""
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
     """Minimise the largest of an exact ``form`` of the objective, a ``cut`` and a ``floor``."""
 
@@ -31,8 +46,7 @@ class Plan:
     bound: float = -np.inf
     floor: float = -np.inf
     cut: Lagrangian | None = None
-    tilt: Quadratics | None = None
-    """A tiny slope for the floor, which is 0 at the incumbent."""
+    landing: Landing | None = None
     status: Status | None = None
     """How the SDP ended, or ``None`` if there was none."""
     is_low_rank: bool = False

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from pyomo_qcr._core.arrays import sums
 from pyomo_qcr._core.curvature import Blocks, is_convex
 from pyomo_qcr._core.limits import is_sparse
 from pyomo_qcr._core.problem import Problem
-from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._relaxation.parts import Part
 
@@ -18,7 +15,6 @@ _GUROBI_ADVANTAGE = 1.5
 _QUICK_ORDER = 80
 _MANY_BITS = 4
 _BIG_M = 4.0
-_DENOMINATORS = (4.0, *(10.0**power for power in range(1, 10)))
 
 
 def has_few_products(part: Part, target: str) -> bool:
@@ -57,23 +53,3 @@ def why_cuts_will_not_pay(prepared: Prepared) -> str | None:
 def is_nearly_convex(part: Part) -> bool:
     """Data that was rounded for a file can miss convexity by a hair."""
     return bool(Blocks(part.problem.one_sided_functions()[0]).curved(-1e-5).all())
-
-
-def objective_step(problem: Problem) -> float:
-    """A number that divides the objective, less its constant, at all integer points, or 0."""
-    terms = problem.objective.multilinear(problem.is_binary)
-    sizes = np.unique(np.abs(terms.coefficient[terms.j != ONE]))
-    if not len(sizes) or not problem.is_integer[terms.support].all():
-        return 0.0
-    for denominator in _DENOMINATORS:
-        scaled = sizes * denominator
-        if scaled[-1] < 1e13 and (np.abs(scaled - scaled.round()) <= 5e-16 * scaled).all():
-            return float(np.gcd.reduce(scaled.round().astype(np.int64))) / denominator
-    return 0.0
-
-
-def rounded_up(bound: float, step: float) -> float:
-    """The least value from the bound on that an objective with this step can take."""
-    if not step or math.isinf(bound):
-        return bound
-    return max(bound, step * math.ceil(bound / step - 1e-6 - 1e-11 * abs(bound) / step))

@@ -9,11 +9,11 @@ import numpy as np
 from pyomo_qcr._choice.automatic import linear_plan
 from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.arrays import Floats
-from pyomo_qcr._core.linear_program import solve_linear_program
+from pyomo_qcr._core.linear_program import LinearProgram
+from pyomo_qcr._core.proof import proved_sum
 from pyomo_qcr._incumbent import Incumbent
-from pyomo_qcr._relaxation.face import InfeasibleError
+from pyomo_qcr._relaxation.certificate import least_over_scalars
 from pyomo_qcr._relaxation.parts import Part
-from pyomo_qcr._relaxation.scalars import least_over_scalars
 from pyomo_qcr._relaxation.shor import shor_relaxation
 from pyomo_qcr._relaxation.sparse_certificate import sparse_bound
 from pyomo_qcr._sdp.builtin import solve_builtin
@@ -23,23 +23,18 @@ from pyomo_qcr._search.context import Context
 _LARGEST_LP = 1e6
 
 
-def termwise_bound(part: Part) -> float:
-    problem = part.problem
-    objective = problem.objective.multilinear(problem.is_binary)
-    return float(objective.extremes(problem.lower, problem.upper)[0][0])
-
-
 def linear_program_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
     """The SDP of a linear part is its LP relaxation."""
-    problem, bound, guess = part.problem, termwise_bound(part), _centre(part)
+    problem, bound, guess = part.problem, part.termwise_bound, _centre(part)
     if len(problem.rows.row) <= _LARGEST_LP:
         with context.watch.step("sdp"):
             cost = problem.objective.jacobian(problem.size).toarray()[0]
-            result = solve_linear_program(problem, cost, context.deadline)
-        if result.is_infeasible:
-            raise InfeasibleError(np.ones(problem.rows.count))
-        if result.point is not None:
-            bound, guess = result.bound, result.point
+            program = LinearProgram(problem, context.deadline)
+            solution = program.solve(cost)
+            if solution.seems_infeasible:
+                program.refute()
+            if solution.point is not None:
+                bound, guess = max(bound, program.bound(cost, solution)), solution.point
     if not incumbent.offer(guess):
         _search_near(guess, 1, incumbent, context)
     return Plan(part.objective, Form.UNCHANGED, "", bound)
@@ -54,7 +49,7 @@ def eigenvalue_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
 def large_sparse_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
     """Bound the objective without the rows, by a low-rank SDP if only binaries are multiplied."""
     problem, settings = part.problem, context.settings
-    plan = Plan(part.objective, Form.UNCHANGED, "", termwise_bound(part))
+    plan = Plan(part.objective, Form.UNCHANGED, "", part.termwise_bound)
     if problem.is_binary[1 : part.order].all():
         with context.watch.step("sdp"):
             free = replace(part, problem=problem.with_rows(np.zeros(0, dtype=int)))
@@ -63,7 +58,7 @@ def large_sparse_plan(part: Part, incumbent: Incumbent, context: Context) -> Pla
             effort = Effort(context.deadline.share(0.6), settings.threads, rough=True)
             solution = solve_builtin(sdp, effort)
             bound = sparse_bound(sdp, solution.multipliers, context.deadline)
-            bound += least_over_scalars(relaxation.sdp, solution.multipliers)
+            bound = proved_sum([bound, least_over_scalars(relaxation, solution.multipliers)])
         plan = replace(plan, bound=max(plan.bound, bound), status=solution.status, is_low_rank=True)
         with context.watch.step("start"):
             vectors = relaxation.coordinates.vectors(solution.factor)

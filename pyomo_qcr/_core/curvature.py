@@ -99,6 +99,14 @@ def unit_diagonal(matrices: Floats) -> tuple[Floats, Floats]:
     return matrices / scale[:, :, None] / scale[:, None, :], scale
 
 
+def square_roots(matrices: Floats) -> Floats:
+    """F with ``F'F`` equal to each matrix of a stack, which may be singular."""
+    scaled, scale = unit_diagonal(matrices)
+    values, vectors = np.linalg.eigh(scaled)
+    roots = np.sqrt(np.where(values > 1e-13, values, 0.0))
+    return np.asarray(roots[:, :, None] * vectors.transpose(0, 2, 1) * scale[:, None, :])
+
+
 def schur_complements(matrices: Floats, is_free: Mask) -> tuple[Floats, Mask]:
     """Minimise each form over its free variables, on which it must be convex.
 

@@ -123,7 +123,7 @@ class Problem:
 
     def violated_rows(self, x: Floats) -> Mask:
         """Allow for rounding alone: a solver's tolerance would let a point pass the optimum."""
-        sizes = replace(self.rows, coefficient=np.abs(self.rows.coefficient))(np.abs(x))
+        sizes = abs(self.rows)(np.abs(x))
         allowance = np.minimum(_FEASIBILITY_TOLERANCE * sizes, 1e-7 + 1e-14 * sizes)
         values = self.rows(x)
         return ~((values >= self.row_lower - allowance) & (values <= self.row_upper + allowance))

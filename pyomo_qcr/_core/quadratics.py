@@ -155,6 +155,9 @@ class Quadratics:
     def __neg__(self) -> Quadratics:
         return replace(self, coefficient=-self.coefficient)
 
+    def __abs__(self) -> Quadratics:
+        return replace(self, coefficient=np.abs(self.coefficient))
+
     def __sub__(self, other: Quadratics | Floats | float) -> Quadratics:
         return self + -other
 
@@ -234,14 +237,18 @@ class Quadratics:
         half = sparse.csr_array((self.coefficient / 2, (self.i, self.j)), shape=(size, size))
         return half + half.T
 
-    def extremes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Bound each function over a box, term by term."""
+    def monomial_ranges(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and the most of each term's ``x[i] * x[j]`` over a box."""
         with np.errstate(invalid="ignore"):
             corners = np.array(
                 [a[self.i] * b[self.j] for a in (lower, upper) for b in (lower, upper)]
             )
         corners[np.isnan(corners)] = 0.0
         corners[:, self.i == self.j] = np.maximum(corners[:, self.i == self.j], 0.0)
-        corners *= self.coefficient
-        least, most = corners.min(axis=0), corners.max(axis=0)
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def extremes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Estimate the range of each function over a box, term by term."""
+        ends = np.array(self.monomial_ranges(lower, upper)) * self.coefficient
+        least, most = ends.min(axis=0), ends.max(axis=0)
         return sums(self.row, least, self.count), sums(self.row, most, self.count)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
+from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import Quadratics
+
+Rule = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,43 +29,63 @@ class VariableBatch:
 class Rewrite:
     """New variables and rows, grouped by what they are for, and what they replace.
 
-    It carries a point along. Each new variable gets its value there as it is made, so a feasible
-    start of the original model becomes one of the rewritten model. NaN stands for no value.
+    Each new variable comes with a rule for its best value. So any point of the original problem
+    extends to one of the rewritten problem, to start from or to check with.
     """
 
-    def __init__(self, point: Floats) -> None:
-        self.size = len(point)
+    def __init__(self, size: int) -> None:
+        self.size = size
         self.variables: dict[str, list[VariableBatch]] = defaultdict(list)
         self.rows: dict[str, list[tuple[Quadratics, bool]]] = defaultdict(list)
         self.objective: Quadratics | None = None
         self.replaced_rows: list[int] = []
-        self.is_convex = True
         self.step = 0.0
         """If not 0, the new objective moves in steps of this size, whatever the new variables."""
-        self._storage = point.astype(float)
-
-    @property
-    def point(self) -> Floats:
-        return self._storage[: self.size]
+        self._rules: list[tuple[VariableBatch, Rule]] = []
 
     def add_variables(
         self,
         name: str,
-        values: Floats,
+        rule: Rule,
         lower: Floats | float = -np.inf,
         upper: Floats | float = np.inf,
         integer: bool = False,
     ) -> Quadratics:
         """Return the new variables as functions."""
-        indices = self.size + np.arange(len(values))
-        self.size += len(values)
-        if self.size > len(self._storage):
-            self._storage = np.resize(self._storage, 2 * self.size)
-        self._storage[indices] = np.clip(values, lower, upper)
-        if len(indices):
-            bounds = (np.broadcast_to(bound, len(indices)) for bound in (lower, upper))
-            self.variables[name].append(VariableBatch(indices, next(bounds), next(bounds), integer))
+        count = rule.count if isinstance(rule, Quadratics) else len(rule(np.ones(self.size)))
+        indices = self.size + np.arange(count)
+        self.size += count
+        if count:
+            bounds = (np.broadcast_to(bound, count) for bound in (lower, upper))
+            batch = VariableBatch(indices, next(bounds), next(bounds), integer)
+            self.variables[name].append(batch)
+            self._rules.append((batch, rule))
         return Quadratics.variables(indices)
+
+    def extended(self, point: Floats) -> Floats:
+        """The point with the best values of the new variables. NaN stands for no value."""
+        extended = np.concatenate([point, np.full(self.size - len(point), np.nan)])
+        for batch, rule in self._rules:
+            extended[batch.indices] = np.clip(rule(extended), batch.lower, batch.upper)
+        return extended
+
+    def applied_to(self, problem: Problem) -> Problem:
+        """The rewritten problem. Replaced rows are left empty, and new ones follow them."""
+        batches = [batch for batch, _ in self._rules]
+        replaced = mask_of(np.array(self.replaced_rows, dtype=int), problem.rows.count)
+        written = replace(
+            problem.without_rows(replaced),
+            objective=self.objective or problem.objective,
+            lower=np.concatenate([problem.lower, *(batch.lower for batch in batches)]),
+            upper=np.concatenate([problem.upper, *(batch.upper for batch in batches)]),
+            is_integer=np.concatenate(
+                [problem.is_integer, *(np.full(len(b.indices), b.integer) for b in batches)]
+            ),
+        )
+        for name in self.rows:
+            functions, is_equation = self.stacked_rows(name)
+            written = written.plus_rows(functions, np.where(is_equation, 0.0, -np.inf), 0.0)
+        return written
 
     def add_equations(self, name: str, functions: Quadratics) -> None:
         """Require that each function is 0."""
@@ -78,8 +101,3 @@ class Rewrite:
         """The rows of this name, and which are equations."""
         parts, is_equation = zip(*self.rows[name], strict=True)
         return Quadratics.stack(parts), np.repeat(is_equation, [part.count for part in parts])
-
-    def functions(self) -> list[Quadratics]:
-        """The new rows and the new objective."""
-        parts = [part for batches in self.rows.values() for part, _ in batches]
-        return parts + ([self.objective] if self.objective else [])

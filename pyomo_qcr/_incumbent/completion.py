@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, minimize
 
 from pyomo_qcr._core.arrays import Floats, Mask
 from pyomo_qcr._core.clock import Deadline
-from pyomo_qcr._core.linear_program import solve_linear_program
+from pyomo_qcr._core.linear_program import LinearProgram
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
 
@@ -81,10 +81,9 @@ def _dive(problem: Problem, cost: Floats, deadline: Deadline) -> Floats | None:
     linear = problem.with_rows(~problem.rows.is_quadratic & problem.rows.having(problem.rows.j > 0))
 
     def solve(node: Problem) -> Floats | None:
-        result = solve_linear_program(node, cost, deadline)
-        if result.is_unbounded:
-            result = solve_linear_program(node, 0 * cost, deadline)
-        return result.point
+        program = LinearProgram(node, deadline)
+        result = program.solve(cost)
+        return (program.solve(0 * cost) if result.seems_unbounded else result).point
 
     point = solve(linear)
     dives = int(np.clip(_LP_WORK / (1 + len(linear.rows.row)), 2, _DIVES))

@@ -20,6 +20,7 @@ from pyomo_qcr._modeling.expressions import (
     require_values,
     unreadable,
 )
+from pyomo_qcr._modeling.leaves import leaves_of
 from pyomo_qcr._modeling.unread import variables_of
 from pyomo_qcr._settings import Settings
 from pyomo_qcr.errors import QCRError
@@ -42,6 +43,10 @@ class Source:
     """Which variables something other than the problem uses."""
     holds_objective: Mask
     """Which rows hold the Objective component itself, and would change with its expression."""
+    outside_holders: list[Any]
+    """The components outside the Block that hold it."""
+    owns_variables: bool
+    """False for a copy of a Block that still uses the variables of the original's parent."""
 
     def variable(self, index: int) -> str:
         return describe(self.variables[index])
@@ -76,10 +81,7 @@ def read(model: Any, settings: Settings) -> Source:
                 ranges.append(limits)
                 holders.append(reader.has_just_met(objective))
             elif reader.has_just_met(objective):
-                raise QCRError(
-                    f"{describe(constraint)} holds {describe(objective)} itself, and would change "
-                    f"with it. Write {objective.name}.expr there."
-                )
+                raise holds_objective(constraint, objective)
             else:
                 not_quadratic.append(constraint)
     if not_quadratic and settings.on_nonconvex == "raise":
@@ -90,7 +92,7 @@ def read(model: Any, settings: Settings) -> Source:
 
     unread = [*not_quadratic, *model.component_data_objects(SOSConstraint, active=True)]
     shared = [reader.record(variable) for other in unread for variable in variables_of(other)]
-    for other in _outside(model):
+    for other in (outside := _outside(model)):
         known = [index for v in variables_of(other) if (index := reader.index(v))]
         shared += known
         unread += [other] if known else []
@@ -108,7 +110,10 @@ def read(model: Any, settings: Settings) -> Source:
         is_integer=domains[:, 2] == 1,
     )
     unread = [other for other in unread if other.ctype is not Objective]
-    is_shared = mask_of(np.array(shared, dtype=int), problem.size)
+    root, owners = model.model(), {id(c := v.parent_component()): c for v in variables[1:]}
+    foreign = {key for key, owner in owners.items() if owner is None or owner.model() is not root}
+    is_foreign = np.array([False] + [id(v.parent_component()) in foreign for v in variables[1:]])
+    is_shared = mask_of(np.array(shared, dtype=int), problem.size) | is_foreign
     return Source(
         problem,
         variables,
@@ -119,6 +124,19 @@ def read(model: Any, settings: Settings) -> Source:
         unread,
         is_shared,
         np.array(holders, dtype=bool),
+        [
+            other
+            for other in outside
+            if other.ctype is not SOSConstraint and id(objective) in leaves_of([other.expr]).named
+        ],
+        not is_foreign.any(),
+    )
+
+
+def holds_objective(holder: Any, objective: Any) -> QCRError:
+    return QCRError(
+        f"{describe(holder)} holds {describe(objective)} itself, and would change with it. "
+        f"Write {objective.name}.expr there."
     )
 
 

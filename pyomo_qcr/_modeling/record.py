@@ -1,27 +1,38 @@
-"""The record that a transformed model keeps in our block, and the way back from it.
+"""The record that a transformed model keeps in our block.
 
-The record is a dict, so that a pickled model names no class of ours but ``Report``. Pickles from
-every release must open: add keys, and change none.
+The record is a dict, so that a pickled model names no class of ours but ``Report`` and ``Guard``.
+Pickles from every release must open: add keys, and change none.
 """
 
 from __future__ import annotations
 
 from typing import Any, TypedDict
 
+import numpy as np
 from pyomo.core import Block
 
+from pyomo_qcr._modeling.premises import Premises
 from pyomo_qcr.errors import QCRError
 from pyomo_qcr.report import Report
 
 ATTRIBUTE = "_pyomo_qcr_record"
+REPLACED = np.False_
+"""The ``active`` flag of a row that we replaced. The user's own ``deactivate`` overwrites it."""
 
 
-class Record(TypedDict):
+class _FirstRecord(TypedDict):
     report: Report | None
     objective: Any
     """The objective if we changed it, or ``None``."""
     original_objective: Any
     deactivated: list[Any]
+
+
+class Record(_FirstRecord, total=False):
+    premises: Premises | None
+    """What the guard checks, or ``None`` if nothing was rewritten."""
+    domains: list[tuple[Any, Any, Any]]
+    """Each variable with listed values, with its domain and bounds as they were."""
 
 
 def find_record(model: Any) -> tuple[Any, Record] | None:
@@ -42,27 +53,3 @@ def get_report(model: Any) -> Report:
             "model that it returned."
         )
     return found[1]["report"]
-
-
-def restore(model: Any, block: Any, record: Record) -> None:
-    """Undo a rewrite, whole or partial. It is safe to call twice."""
-    if record["objective"] is not None:
-        record["objective"].set_value(record["original_objective"])
-    for constraint in record["deactivated"]:
-        constraint.activate()
-    if block.parent_block() is not None:
-        model.del_component(block)
-
-
-def reverse(model: Any, report: Report) -> None:
-    found = find_record(model)
-    if get_report(model) != report or found is None:
-        raise QCRError(
-            f"That report is not the one of model '{model.name}'. Pass "
-            "reverse=pyomo_qcr.get_report(model)."
-        )
-    try:
-        restore(model, *found)
-    except KeyboardInterrupt:
-        restore(model, *found)  # half a model is worse than a late stop
-        raise

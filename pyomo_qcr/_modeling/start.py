@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, mask_of
-from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._modeling.unread import satisfies
@@ -29,10 +28,7 @@ def best_start(source: Source, found: Floats) -> Floats | None:
 def values_of_orphans(source: Source, rewrite: Rewrite, resting: Floats) -> Floats:
     """A solver never sees a variable whose terms cancelled, so it needs a value from us."""
     problem, given = source.problem, source.values()
-    functions = problem.functions
-    is_gone = mask_of(np.array(rewrite.replaced_rows, dtype=int) + 1, functions.count)
-    is_gone[0] = rewrite.objective is not None
-    remaining = Quadratics.stack([functions[~is_gone], *rewrite.functions()])
+    remaining = rewrite.applied_to(problem).functions
     used = np.zeros(rewrite.size, dtype=bool)
     used[remaining.i] = used[remaining.j] = True
     is_whole = ~problem.is_integer | (given == given.round())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +14,18 @@ from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._prepare.bounds import rounded_bounds, tightened_bounds
 from pyomo_qcr._prepare.epigraph import Epigraph, find_epigraph
-from pyomo_qcr._prepare.expansion import Expansion, integers_to_expand
+from pyomo_qcr._prepare.expansion import (
+    HARMLESS_WEIGHT,
+    ROUNDED_WEIGHT,
+    Expansion,
+    integers_to_expand,
+    weights_of_bits,
+)
 from pyomo_qcr._prepare.obstacles import obstacles, refusal
 from pyomo_qcr._prepare.products import Linearisation, linearise_mixed_products
 from pyomo_qcr._settings import Settings
+
+logger = logging.getLogger("pyomo_qcr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +33,16 @@ class Prepared:
     """The original variables and rows keep their indices in ``problem``. New ones follow them."""
 
     original: Problem
+    declared: Problem
+    """The original, with the bounds of its integers rounded."""
+    native: Problem
+    """With tight bounds, constants put in, and an epigraph's function as the objective."""
     is_nonconvex: Mask
     """Which of the original's ``functions`` are not convex as they are written."""
     is_kept: Mask
     """Which of them have no convex form. An epigraph row and the objective go together."""
+    is_delicate: Mask
+    """Which of them multiply integers so wide that their bits would magnify tolerances."""
     epigraph: Epigraph | None
     implied_bounds: Quadratics
     expansion: Expansion
@@ -64,23 +79,20 @@ class Prepared:
 
     def original_point(self, point: Floats) -> Floats:
         values = self.expansion.values(point)
-        if self.epigraph:
-            values[self.epigraph.variable] = self.epigraph.value(values)[0]
-        return values
+        return self.epigraph.completed(values) if self.epigraph else values
 
-    def begin_rewrite(self, point: Floats) -> Rewrite:
-        """Add the bits and the products to a model whose variables hold this point."""
-        rewrite, expansion, problem = Rewrite(point), self.expansion, self.problem
-        rewrite.add_variables("bit", expansion.bits_at(point), 0.0, 1.0, integer=True)
+    def begin_rewrite(self) -> Rewrite:
+        """Add the bits and the products."""
+        rewrite, expansion, problem = Rewrite(self.original.size), self.expansion, self.problem
+        rewrite.add_variables("bit", expansion.bits_at, 0.0, 1.0, integer=True)
         integers = expansion.integers
         rewrite.add_equations(
             "expansion", Quadratics.variables(integers) - expansion.values[integers]
         )
         rewrite.add_inequalities("implied_bound", expansion.limits)
         rewrite.add_inequalities("implied_bound", self.implied_bounds)
-        values = self.linearisation.products(rewrite.point)
-        first = rewrite.size
-        rewrite.add_variables("product", values, problem.lower[first:], problem.upper[first:])
+        first, products = rewrite.size, self.linearisation.products
+        rewrite.add_variables("product", products, problem.lower[first:], problem.upper[first:])
         rewrite.add_inequalities("mccormick", self.linearisation.inequalities)
         return rewrite
 
@@ -90,12 +102,13 @@ def prepare(original: Problem, names: Names, is_shared: Mask, settings: Settings
     is_nonconvex = np.zeros(original.functions.count, dtype=bool)
     is_nonconvex[owner[~is_convex(sides)]] = True
 
-    declared = _without_constants(rounded_bounds(original, names))
-    epigraph = find_epigraph(declared, is_shared)
-    if epigraph:
-        is_epigraph = np.arange(declared.rows.count) == epigraph.row
-        declared = replace(declared.without_rows(is_epigraph), objective=epigraph.objective)
-    problem = tightened_bounds(declared, names)
+    declared = rounded_bounds(original, names)
+    problem = _without_constants(declared)
+    # An epigraph's row comes out before the tightening, unless only a pinned factor reveals it.
+    problem, epigraph = _without_epigraph(problem, is_shared)
+    problem = _without_constants(tightened_bounds(problem, names))
+    if epigraph is None:
+        problem, epigraph = _without_epigraph(problem, is_shared)
 
     is_kept = np.zeros_like(is_nonconvex)
     objective = [0, epigraph.row + 1] if epigraph else [0]
@@ -112,8 +125,38 @@ def prepare(original: Problem, names: Names, is_shared: Mask, settings: Settings
     expanded = expansion.apply(problem, settings.max_size)
     added = np.zeros(expanded.functions.count - len(is_kept), dtype=bool)
     linearisation = linearise_mixed_products(expanded, np.concatenate([is_kept, added]))
-    implied = _tighter_bounds(original, problem)
-    return Prepared(original, is_nonconvex, is_kept, epigraph, implied, expansion, linearisation)
+    in_bits, in_long_form = weights_of_bits(problem, integers)
+    if settings.target == "any":
+        for place in np.flatnonzero((in_long_form > ROUNDED_WEIGHT) & is_nonconvex & ~is_kept)[:1]:
+            _warn_of_wide_integers(names.row(int(place) - 1) if place else names.objective())
+    return Prepared(
+        original,
+        declared,
+        problem,
+        is_nonconvex,
+        is_kept,
+        (in_bits > HARMLESS_WEIGHT) & ~is_kept,
+        epigraph,
+        _tighter_bounds(original, problem),
+        expansion,
+        linearisation,
+    )
+
+
+def _warn_of_wide_integers(subject: str) -> None:
+    logger.warning(
+        "%s multiplies an integer whose range is so wide that a solver's integrality tolerance "
+        "can show in its convex form. Tighten the integer's bounds, set the solver's integrality "
+        "tolerance to 1e-9, or name the solver in target, which keeps the product.",
+        subject,
+    )
+
+
+def _without_epigraph(problem: Problem, is_shared: Mask) -> tuple[Problem, Epigraph | None]:
+    if (epigraph := find_epigraph(problem, is_shared)) is None:
+        return problem, None
+    others = problem.without_rows(np.arange(problem.rows.count) == epigraph.row)
+    return replace(others, objective=epigraph.objective), epigraph
 
 
 def _without_constants(problem: Problem) -> Problem:

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, Mask, mask_of
+from pyomo_qcr._core.arrays import Mask, mask_of
 from pyomo_qcr._core.curvature import Blocks
 from pyomo_qcr._core.problem import Names, Problem
+from pyomo_qcr._core.proof import rounding
+from pyomo_qcr._core.propagation import Box, implied_bounds, propagated
 from pyomo_qcr._core.quadratics import ONE
-from pyomo_qcr._modeling.fbbt import implied_bounds
+from pyomo_qcr._core.tolerances import FEASIBILITY, NARROWEST_BOX
 from pyomo_qcr.errors import QCRError
 
 _INTEGRALITY = 1e-9
@@ -18,49 +20,67 @@ _WIDE = 1e3
 _HOPS = 10
 
 
+class RefutedError(QCRError):
+    """A refusal because the model is proved infeasible."""
+
+
 def infeasible(reason: str) -> QCRError:
-    return QCRError(f"The model is infeasible: {reason}. Correct its constraints or its bounds.")
+    return RefutedError(
+        f"The model is infeasible: {reason}. Correct its constraints or its bounds."
+    )
 
 
 def rounded_bounds(problem: Problem, names: Names) -> Problem:
     """Round the bounds of the integers inwards, and refuse what the bounds alone rule out."""
-    problem = _with_bounds(problem, problem.lower, problem.upper)
-    for variable in np.flatnonzero(problem.lower > problem.upper):
+    lower = np.where(problem.is_integer, np.ceil(problem.lower - _INTEGRALITY), problem.lower)
+    upper = np.where(problem.is_integer, np.floor(problem.upper + _INTEGRALITY), problem.upper)
+    for variable in np.flatnonzero(lower > upper):
         raise infeasible(f"no value lies within the bounds of {names.variable(int(variable))}")
-    least, most = problem.rows.extremes(problem.lower, problem.upper)
+    rows = problem.rows
+    least, most = rows.extremes(lower, upper)
+    reach = np.maximum(*(np.abs(np.nan_to_num(end, posinf=0, neginf=0)) for end in (lower, upper)))
+    allowance = FEASIBILITY + rounding(np.diff(rows.starts)) * abs(rows)(reach)
     low, high = np.maximum(least, problem.row_lower), np.minimum(most, problem.row_upper)
-    for row in np.flatnonzero(low - high > 1e-6 + 1e-9 * (np.abs(low) + np.abs(high))):
+    for row in np.flatnonzero(low - high > allowance + 1e-9 * (np.abs(low) + np.abs(high))):
         raise infeasible(f"{names.row(int(row))} cannot hold within the bounds of its variables")
-    return problem
+    return replace(problem, lower=lower + 0.0, upper=upper + 0.0)
 
 
 def tightened_bounds(problem: Problem, names: Names) -> Problem:
-    """Tighten the bounds that will set a number of bits, or the size of a big M."""
+    """Pin the factors that the rows leave one value, and tighten the bounds that will set a
+    number of bits or the size of a big M."""
     width = problem.upper - problem.lower
-    multiplied = mask_of(problem.functions.products.support, problem.size)
-    wanted = multiplied & problem.is_integer & (width > 1)
-    if (multiplied & (width > _WIDE)).any():
-        nonconvex = Blocks(problem.one_sided_functions()[0]).failing()
-        wanted |= mask_of(nonconvex.support, problem.size) & (width > _WIDE)
-    rows = _rows_near(problem, wanted, width > _WIDE)
-    if not rows.any():
+    multiplied = mask_of(problem.functions.products.support, problem.size) & ~problem.is_binary
+    if not multiplied.any():
         return problem
-    found = implied_bounds(problem.with_rows(rows))
-    if found is None:
+    nonconvex = mask_of(Blocks(problem.one_sided_functions()[0]).failing().support, problem.size)
+    wanted = multiplied & ((problem.is_integer & (width > 1)) | nonconvex)
+    near = problem.with_rows(_rows_near(problem, wanted, width > _WIDE))
+    if not near.rows.count:
+        return problem
+    if (found := implied_bounds(near)) is None:
         variable = names.variable(int(np.flatnonzero(wanted)[0]))
         raise infeasible(f"the constraints around {variable} contradict each other")
-    padding = np.where(problem.is_integer, 0.0, 1e-7 * (1 + np.abs(np.nan_to_num(found))))
-    lower = np.where(wanted, np.maximum(problem.lower, found[0] - padding[0]), problem.lower)
-    upper = np.where(wanted, np.minimum(problem.upper, found[1] + padding[1]), problem.upper)
-    return _with_bounds(problem, lower, upper)
-
-
-def _with_bounds(problem: Problem, lower: Floats, upper: Floats) -> Problem:
+    wanted &= problem.is_integer | (width > _WIDE) | (found[1] - found[0] < NARROWEST_BOX)
+    lower, upper = _usable(near, found)
     return replace(
         problem,
-        lower=np.where(problem.is_integer, np.ceil(lower - _INTEGRALITY), lower) + 0.0,
-        upper=np.where(problem.is_integer, np.floor(upper + _INTEGRALITY), upper) + 0.0,
+        lower=np.where(wanted, np.maximum(problem.lower, lower), problem.lower),
+        upper=np.where(wanted, np.minimum(problem.upper, upper), problem.upper),
     )
+
+
+def _usable(problem: Problem, box: Box) -> Box:
+    """A continuous variable gets a point, or bounds that keep clear of a solver's tolerance."""
+    lower, upper = (
+        np.where(problem.is_integer, end, end + sign * (NARROWEST_BOX + 1e-7 * np.abs(end)))
+        for sign, end in zip((-1, 1), box, strict=True)
+    )
+    is_narrow = ~problem.is_integer & (box[1] - box[0] < NARROWEST_BOX)
+    if is_narrow[1:].any() and (exact := propagated(problem, 0.0, outwards=0.0)):
+        is_pinned = is_narrow & (exact[1] - exact[0] <= rounding(4) * np.abs(exact[1]))
+        lower, upper = (np.where(is_pinned, exact[1], end) for end in (lower, upper))
+    return lower, upper
 
 
 def _rows_near(problem: Problem, wanted: Mask, is_wide: Mask) -> Mask:

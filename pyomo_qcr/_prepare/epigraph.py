@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Mask, mask_of
+from pyomo_qcr._core.arrays import Floats, Mask, mask_of
 from pyomo_qcr._core.curvature import is_convex
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import Quadratics
@@ -20,6 +20,13 @@ class Epigraph:
     """The best value of the variable, as a function of the others."""
     objective: Quadratics
     """The objective with that value put in."""
+    stated: Quadratics
+    """The objective without."""
+    is_equation: bool
+
+    def completed(self, point: Floats) -> Floats:
+        """The point with the variable at its best value."""
+        return np.where(np.arange(len(point)) == self.variable, self.value(point)[0], point)
 
 
 def find_epigraph(problem: Problem, is_shared: Mask) -> Epigraph | None:
@@ -52,7 +59,8 @@ def find_epigraph(problem: Problem, is_shared: Mask) -> Epigraph | None:
     stop = problem.lower[variable] if cost > 0 else problem.upper[variable]
     if np.isfinite(stop) and not _is_nonnegative((value - stop) * np.sign(cost), problem):
         return None
-    return Epigraph(variable, row, value, objective.where(objective.j != variable) + value * cost)
+    substituted = objective.where(objective.j != variable) + value * cost
+    return Epigraph(variable, row, value, substituted, objective, bool(other == limit))
 
 
 def _is_nonnegative(function: Quadratics, problem: Problem) -> bool:

@@ -11,14 +11,39 @@ from pyomo_qcr._core.curvature import Blocks
 from pyomo_qcr._core.limits import too_large
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import INTEGRALITY
 
 WIDEST_RANGE = 2**20 - 1
 """Past this, the top bit times a solver's integrality tolerance is more than one unit."""
+HARMLESS_WEIGHT = 0.05 / INTEGRALITY
+"""A bit with this weight can be off by a twentieth of a unit."""
+ROUNDED_WEIGHT = 0.5 / INTEGRALITY
+"""Up to here, an integer variable rounds that error away."""
+_NO_ROUNDING = ROUNDED_WEIGHT / HARMLESS_WEIGHT
 _SMALL_RANGE = 15
 
 
 def is_expandable(problem: Problem) -> Mask:
     return problem.is_integer & (problem.upper - problem.lower <= WIDEST_RANGE)
+
+
+def weights_of_bits(problem: Problem, integers: Ints) -> tuple[Floats, Floats]:
+    """For each function, the largest weight on a bit, in units of the product that it is in.
+
+    First if both factors are written in bits, and then in long multiplication.
+    """
+    products = problem.functions.products
+    has_bits, width = mask_of(integers, problem.size), problem.upper - problem.lower
+    terms = products.where(has_bits[products.i] | has_bits[products.j])
+    left, right = (np.where(np.isfinite(width[k]), width[k], 1.0) for k in (terms.i, terms.j))
+    both = problem.is_integer[terms.i] & problem.is_integer[terms.j]
+    weights = np.zeros((2, products.count))
+    np.maximum.at(weights[0], terms.row, np.where(both, left * right, 0.0))
+    alone = np.where(has_bits[terms.i], left, right)
+    np.maximum.at(
+        weights[1], terms.row, np.where(both, np.maximum(left, right), alone * _NO_ROUNDING)
+    )
+    return weights[0], weights[1]
 
 
 def integers_to_expand(problem: Problem, is_kept: Mask, is_binary: Mask) -> Ints:

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Ints, Mask
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
 from pyomo_qcr._core.curvature import STRICTLY_CONVEX, Blocks
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import NARROWEST_BOX
 
 LARGEST_BOUND = 1e7
 """Past this, a solver's integrality tolerance times the bound is no longer small."""
@@ -21,6 +22,23 @@ LARGEST_BOUND = 1e7
 
 def has_usable_bounds(problem: Problem) -> Mask:
     return np.maximum(np.abs(problem.lower), np.abs(problem.upper)) <= LARGEST_BOUND
+
+
+def mccormick_rows(
+    x: Quadratics, y: Quadratics, w: Quadratics, low: Floats, high: Floats
+) -> Quadratics:
+    """At most 0 just where ``w = x * y``, for a binary x and a y between ``low`` and ``high``."""
+    low, high = _widened(low, high)
+    return Quadratics.stack(
+        [x * low - w, w - x * high, y - w + (x - 1.0) * high, w - y - (x - 1.0) * low]
+    )
+
+
+def _widened(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The rows are exact over any box that holds y, so none need be near a solver's tolerance."""
+    margin = NARROWEST_BOX * np.maximum(1.0, np.abs(high))
+    margin = np.where(high - low < np.minimum(margin, 1.0), margin, 0.0)
+    return low - margin, high + margin
 
 
 class MixedProducts:
@@ -67,9 +85,7 @@ def linearise_mixed_products(problem: Problem, is_kept: Mask) -> Linearisation:
     low, high = problem.lower[other], problem.upper[other]
     x, y = Quadratics.variables(binary), Quadratics.variables(other)
     w = Quadratics.variables(size + np.arange(len(pairs)))
-    inequalities = Quadratics.stack(
-        [x * low - w, w - x * high, y - w + (x - 1.0) * high, w - y - (x - 1.0) * low]
-    )
+    inequalities = mccormick_rows(x, y, w, low, high)
 
     own_position = functions.i * size + functions.j
     replaced = np.isin(
@@ -82,6 +98,7 @@ def linearise_mixed_products(problem: Problem, is_kept: Mask) -> Linearisation:
         np.where(replaced, size + np.searchsorted(pairs, own_position), functions.j),
         functions.coefficient,
     )
+    low, high = _widened(low, high)
     extended = problem.with_functions(linear).plus_variables(
         np.minimum(low, 0.0), np.maximum(high, 0.0), integer=False
     )

@@ -2,35 +2,82 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_qcr._choice.plan import Plan
-from pyomo_qcr._core.arrays import Floats, Ints, Mask
-from pyomo_qcr._core.quadratics import ONE
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
+from pyomo_qcr._core.curvature import is_convex
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.proof import proved_sum
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._core.rewrite import Rewrite
+from pyomo_qcr._core.tolerances import FEASIBILITY
 from pyomo_qcr._prepare import Prepared
-from pyomo_qcr._reformulate.forms import Forms
+from pyomo_qcr._reformulate.check import discrepancy
+from pyomo_qcr._reformulate.forms import Workspace
+from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
+from pyomo_qcr._reformulate.forms.shifted import shifted
 from pyomo_qcr._reformulate.objective import write_objective
 from pyomo_qcr._reformulate.units import units
 from pyomo_qcr._settings import Settings
+
+logger = logging.getLogger("pyomo_qcr")
 
 _PIP_GUROBI = 200
 """The most variables in a quadratic model under the licence that pip's Gurobi comes with."""
 _EXPANDABLE_TAIL = 10
 
 
+@dataclass(frozen=True, eq=False)
+class Reformulation:
+    plans: Sequence[Plan]
+    rewrite: Rewrite
+    bound: float
+    is_convex: bool
+
+
 def reformulate(
-    prepared: Prepared,
-    plans: Sequence[Plan],
-    start: Floats,
-    holds_objective: Mask,
-    settings: Settings,
-) -> Rewrite:
-    rewrite = _within_licence(prepared, plans, start, settings)
+    prepared: Prepared, plans: Sequence[Plan], start: Floats, restate: Mask, settings: Settings
+) -> Reformulation:
+    """The planned rewrite if it passes its check, or else a plainer one that does.
+
+    ``restate`` marks the rows that must be copied if the objective changes.
+    """
+    plain = [_plain(plan, prepared, settings) for plan in plans]
+    for attempt, remedy in ((plans, "A plainer form is written"), (plain, "Nothing is rewritten")):
+        rewrite = _within_licence(prepared, attempt, settings)
+        _restate(prepared, rewrite, restate, settings)
+        constant = prepared.problem.objective.constant[0]
+        bound = proved_sum([constant, *(plan.bound for plan in attempt)])
+        if (fault := discrepancy(prepared, rewrite, start, bound)) is None:
+            return Reformulation(attempt, rewrite, bound, _is_convex(prepared, rewrite))
+        logger.warning(
+            "The planned form failed its check against the model: %s. %s, with no bound. The "
+            "answer is not affected, but scaling the model's coefficients may gain speed.",
+            fault,
+            remedy,
+        )
+    reason = "No form passed the check against the model, so it stays as it is."
+    idle = [replace(plan, form=Form.UNCHANGED, reason=reason) for plan in plain]
+    rewrite = Rewrite(prepared.original.size)
+    return Reformulation(idle, rewrite, -np.inf, _is_convex(prepared, rewrite))
+
+
+def _plain(plan: Plan, prepared: Prepared, settings: Settings) -> Plan:
+    """A plan that rests on no multipliers and no bound."""
+    must_change = settings.target == "any" and not prepared.is_kept[0]
+    reason = "The planned form failed its check, so a plainer one is written."
+    form = Form.SHIFTED if must_change else Form.UNCHANGED
+    return Plan(plan.objective, form, reason, status=plan.status, is_low_rank=plan.is_low_rank)
+
+
+def _restate(prepared: Prepared, rewrite: Rewrite, wanted: Mask, settings: Settings) -> None:
     original = prepared.original
-    restated = holds_objective & (rewrite.objective is not None)
+    restated = wanted & (rewrite.objective is not None)
     if settings.target == "gurobi":
         # Pyomo's interfaces to it refuse a ranged quadratic row, or drop its products unasked.
         is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
@@ -39,57 +86,64 @@ def reformulate(
     rewrite.add_equations("restated", original.with_rows(restated).equations())
     rewrite.add_inequalities("restated", original.with_rows(restated).inequalities())
     rewrite.replaced_rows += np.flatnonzero(restated).tolist()
-    return rewrite
 
 
-def _within_licence(
-    prepared: Prepared, plans: Sequence[Plan], start: Floats, settings: Settings
-) -> Rewrite:
+def _within_licence(prepared: Prepared, plans: Sequence[Plan], settings: Settings) -> Rewrite:
     """Build again with fewer new variables, if that lets pip's Gurobi take the model."""
-    rewrite = _build(prepared, plans, start, settings, np.inf)
-    if rewrite.size - 1 <= _PIP_GUROBI or not _may_be_quadratic(prepared, rewrite):
+    rewrite = _build(prepared, plans, settings, np.inf)
+    if rewrite.size - 1 <= _PIP_GUROBI:
+        return rewrite
+    if not rewrite.applied_to(prepared.original).functions.is_product.any():
         return rewrite
     changed = [plan for plan in plans if not plan.is_idle]
     factored = sum(len(plan.objective.products.support) for plan in changed)
     wanted = 0 if settings.target == "gurobi" else max(0, factored - _EXPANDABLE_TAIL)
     if settings.target == "scip" or prepared.problem.size + wanted > _PIP_GUROBI + 1:
         return rewrite
-    smaller = _build(prepared, plans, start, settings, _PIP_GUROBI + 1 - 2 * len(changed))
+    smaller = _build(prepared, plans, settings, _PIP_GUROBI + 1 - 2 * len(changed))
     return smaller if smaller.size - 1 <= _PIP_GUROBI else rewrite
 
 
-def _build(
-    prepared: Prepared, plans: Sequence[Plan], start: Floats, settings: Settings, most: float
-) -> Rewrite:
+def _build(prepared: Prepared, plans: Sequence[Plan], settings: Settings, most: float) -> Rewrite:
     problem, epigraph = prepared.problem, prepared.epigraph
     must_change = prepared.is_nonconvex & ~prepared.is_kept & (settings.target == "any")
     of_objective = [0, epigraph.row + 1] if epigraph else [0]
     changes_objective = must_change[of_objective].any() or not all(plan.is_idle for plan in plans)
     must_change[of_objective] = False
-    stays_nonconvex = prepared.is_nonconvex & ~must_change
 
     is_idle = settings.target != "any" and not changes_objective
-    rewrite = Rewrite(start) if is_idle else prepared.begin_rewrite(start)
-    forms = Forms(rewrite, problem.is_binary, most, settings.max_size)
+    rewrite = Rewrite(prepared.original.size) if is_idle else prepared.begin_rewrite()
+    space = Workspace(rewrite, problem.is_binary, most, settings.max_size)
     if changes_objective:
-        write_objective(prepared, plans, forms, settings)
-        stays_nonconvex[of_objective] = False
-    _write_rows(prepared, np.flatnonzero(must_change[1:]), forms, settings)
-    rewrite.is_convex &= not stays_nonconvex.any()
+        write_objective(prepared, plans, space, settings)
+    _write_rows(prepared, np.flatnonzero(must_change[1:]), space, settings)
     return rewrite
 
 
-def _write_rows(prepared: Prepared, rows: Ints, forms: Forms, settings: Settings) -> None:
+def _write_rows(prepared: Prepared, rows: Ints, space: Workspace, settings: Settings) -> None:
     """An equation or a range becomes two inequalities (Theorem 1)."""
-    sides = prepared.problem.with_rows(rows).sides()[0]
-    # A side with no variable left holds, or its bounds would have refuted it. SCIP refuses it.
-    sides = (sides * (1 / units(sides)))[sides.having(sides.j != ONE)]
-    forms.rewrite.add_inequalities("convexified", forms.convex(sides, settings.automatic))
-    forms.rewrite.replaced_rows += rows.tolist()
+    is_delicate = prepared.is_delicate[1:][rows]
+    forms = [shifted(space, _sides(prepared.problem, rows[~is_delicate]), settings.automatic)]
+    if is_delicate.any():
+        forms.append(multiplied_out(space, prepared, _sides(prepared.native, rows[is_delicate])))
+    space.rewrite.add_inequalities("convexified", Quadratics.stack(forms))
+    space.rewrite.replaced_rows += rows.tolist()
 
 
-def _may_be_quadratic(prepared: Prepared, rewrite: Rewrite) -> bool:
-    remaining = prepared.original.functions.is_quadratic
-    remaining[np.array(rewrite.replaced_rows, dtype=int) + 1] = False
-    remaining[0] &= rewrite.objective is None
-    return bool(remaining.any()) or any(part.is_product.any() for part in rewrite.functions())
+def _sides(problem: Problem, rows: Ints) -> Quadratics:
+    """A side with no variable left is dropped if it holds: SCIP refuses it."""
+    sides = problem.with_rows(rows).sides()[0]
+    matters = sides.having(sides.j != ONE) | (sides.constant > FEASIBILITY)
+    return (sides * (1 / units(sides)))[matters]
+
+
+def _is_convex(prepared: Prepared, rewrite: Rewrite) -> bool:
+    """Judge what will be written, not what was meant."""
+    is_gone = mask_of(np.array(rewrite.replaced_rows, dtype=int) + 1, len(prepared.is_nonconvex))
+    is_gone[0] = rewrite.objective is not None
+    if (prepared.is_nonconvex & ~is_gone).any():
+        return False
+    added = rewrite.applied_to(prepared.original)
+    added = added.with_rows(np.arange(prepared.original.rows.count, added.rows.count))
+    sides, owner = added.one_sided_functions()
+    return bool(is_convex(sides[(owner > 0) | is_gone[0]]).all())

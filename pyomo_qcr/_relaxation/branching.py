@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_qcr._core.arrays import Floats
-from pyomo_qcr._core.quadratics import Quadratics
-from pyomo_qcr._relaxation.face import InfeasibleError, face_of
+from pyomo_qcr._relaxation.face import Face
 from pyomo_qcr._relaxation.shor import Relaxation
 
 
@@ -26,6 +24,5 @@ def branches(relaxation: Relaxation, factor: Floats) -> Iterator[Relaxation]:
     other = int(np.where(np.arange(len(moments)) == anchor, -np.inf, openness).argmax())
     for relation in (1.0, -1.0):
         tie = box.signs[anchor] - box.signs[other] * relation
-        equations = Quadratics.stack([relaxation.face_equations, tie])
-        with suppress(InfeasibleError):
-            yield replace(relaxation, face_equations=equations, face=face_of(equations, box.order))
+        face = Face.of(np.vstack([relaxation.face.equations, tie.jacobian(box.order).toarray()]))
+        yield replace(relaxation, face=face)

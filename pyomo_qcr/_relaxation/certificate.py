@@ -1,8 +1,8 @@
 """Turn any multipliers, however rough, into a valid bound.
 
 The Lagrangian L is at most the objective at every feasible point. Adding ``shift * (x**2 - x)`` for
-each binary keeps that true, and a large enough shift makes L convex on the face. Its Cholesky
-factor then proves the bound: ``L = constant + |Fz|**2 + d'u``.
+each binary keeps that true (Proposition 2), and a large enough shift makes L convex on the face.
+Its Cholesky factor gives ``L = constant + |Fz|**2 + d'u``, up to a remainder that we measure.
 """
 
 from __future__ import annotations
@@ -12,18 +12,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pyomo_qcr._core.arrays import Floats, Mask
-from pyomo_qcr._core.quadratics import ONE
-from pyomo_qcr._relaxation.scalars import least_over_scalars, repaired
+from pyomo_qcr._core.proof import proved_sum, rounding
+from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import FEASIBILITY
 from pyomo_qcr._relaxation.shor import Relaxation
-from pyomo_qcr._sdp.builtin.dense import cholesky
-from pyomo_qcr._sdp.program import SDP
+from pyomo_qcr._relaxation.squares import complete_squares
 
 _LEAST_SHIFT = 1e-12
-_RIDGE = 1e-13
-_ROUNDING = 1e-15
 _NEGLIGIBLE = 1e-7
 _LARGE = 500
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -36,9 +33,9 @@ class Certificate:
     bound: float
     constant: float
     factor: Floats
-    """F, in the coordinates of the face."""
-    has_secants: bool
-    """Whether the shift took in continuous variables, whose secants are not 0 when feasible."""
+    """F, in the coordinates of the block."""
+    secants: Quadratics
+    """The shift of the variables that are not binary, if it is not negligible. It is at most 0."""
 
 
 def best_certificate(relaxation: Relaxation, multipliers: Floats) -> Certificate | None:
@@ -52,38 +49,52 @@ def best_certificate(relaxation: Relaxation, multipliers: Floats) -> Certificate
 
 
 def certify(relaxation: Relaxation, multipliers: Floats) -> Certificate | None:
-    """``None`` if the Lagrangian is unbounded below at these multipliers."""
-    sdp, box = relaxation.sdp, relaxation.coordinates
+    """``None`` if no bound follows from these multipliers."""
+    sdp, box, prices = relaxation.sdp, relaxation.coordinates, relaxation.prices
     if not np.isfinite(multipliers).all():
         return None
-    multipliers = repaired(sdp, sdp.signed(multipliers))
-    outside = least_over_scalars(sdp, multipliers)
+    multipliers = prices.repaired(sdp.signed(multipliers), sdp.is_equation)
+    outside = least_over_scalars(relaxation, multipliers)
     if outside == -np.inf:
         return None
     matrix = sdp.cost.matrix(sdp.order) + sdp.rows.matrix(sdp.order, multipliers)
     size = float(np.abs(matrix[1:]).max(initial=0.0)) or float(relaxation.objective.magnitude[0])
     matrix[ONE, ONE] += sdp.offset - sdp.rhs @ multipliers
-    smooth = np.flatnonzero(~box.is_binary)[1:]
-    matrix[smooth, smooth] += _RIDGE * (np.abs(matrix[smooth, smooth]) + 1e-3 * size)
-    rounding = _ROUNDING * (sdp.order**2 * size + np.abs(sdp.rhs) @ np.abs(multipliers))
-    lagrangian = _on_face(sdp, matrix)
+    sizes = abs(sdp.cost).matrix(sdp.order) + abs(sdp.rows).matrix(sdp.order, np.abs(multipliers))
+    sizes[ONE, ONE] += abs(sdp.offset) + np.abs(sdp.rhs) @ np.abs(multipliers)
+    is_interval = box.is_bounded & ~box.is_binary
+    hair = _LEAST_SHIFT * size * box.secants(is_interval).matrix(sdp.order)
+    block = box.block(relaxation.face, relaxation.operations)
+    lagrangian = block.face.restrict(matrix + hair)
 
     def shifted(chosen: Mask) -> Certificate | None:
-        secants = _on_face(sdp, box.secants(chosen).matrix(sdp.order))
+        secants = box.secants(chosen).matrix(sdp.order)
+        on_face = block.face.restrict(secants)
         shift = best_shift(
-            lambda shift: _complete_squares(lagrangian + shift * secants)[0],
+            lambda shift: complete_squares(lagrangian + shift * on_face)[0],
             _LEAST_SHIFT * size,
             1e3 * sdp.order * size,
             steps=(17 if sdp.order <= _LARGE else 12) * bool(chosen.any()),
         )
-        constant, factor = _complete_squares(lagrangian + shift * secants)
-        if factor is None:
+        added = hair + shift * secants
+        if (squares := block.squares(matrix + added, sizes + np.abs(added))) is None:
             return None
-        bound, has_secants = constant + outside - rounding, bool(chosen[smooth].any())
-        return Certificate(relaxation, multipliers, float(bound), constant, factor, has_secants)
+        bound, loose = proved_sum([squares.bound, outside]), box.secants(chosen & is_interval)
+        return Certificate(
+            relaxation, multipliers, bound, squares.constant, squares.factor, loose * shift
+        )
 
-    choices = [box.is_binary] + [box.is_bounded] * bool(box.is_bounded[smooth].any())
+    choices = [box.is_binary] + [box.is_bounded] * bool(is_interval.any())
     return _first_of_the_best([shifted(chosen) for chosen in choices])
+
+
+def least_over_scalars(relaxation: Relaxation, multipliers: Floats) -> float:
+    """A bound on d'u, less what rounding may have cost when the scalars were centred."""
+    prices, box = relaxation.prices, relaxation.coordinates
+    if not len(prices.cost):
+        return 0.0
+    moved = 2 * prices.sizes(multipliers) @ np.abs(box.centre[box.order :])
+    return proved_sum([prices.least(multipliers), -rounding(relaxation.operations) * moved])
 
 
 def proves_infeasibility(relaxation: Relaxation, ray: Floats) -> bool:
@@ -92,7 +103,8 @@ def proves_infeasibility(relaxation: Relaxation, ray: Floats) -> bool:
     if not 0 < length < np.inf:
         return False
     proof = certify(replace(relaxation, objective=relaxation.objective * 0.0), ray / length)
-    return proof is not None and proof.bound > 1e-6 * (1 + np.abs(ray / length).max())
+    allowance = FEASIBILITY * (1 + np.abs(ray / length).max())
+    return proof is not None and proof.bound > allowance
 
 
 def best_shift(value: Callable[[float], float], least: float, most: float, steps: int) -> float:
@@ -112,28 +124,6 @@ def best_shift(value: Callable[[float], float], least: float, most: float, steps
             right = low + _GOLDEN * (high - low)
             at_right = value(math.exp(right))
     return math.exp(left if at_left > at_right else right if at_right > -np.inf else high)
-
-
-def face_basis(sdp: SDP) -> Floats | None:
-    """The face, scaled so that its first coordinate is the constant 1."""
-    if sdp.face is None:
-        return None
-    return np.column_stack([sdp.face[:, 0] / sdp.face[ONE, 0], sdp.face[:, 1:]])
-
-
-def _on_face(sdp: SDP, matrix: Floats) -> Floats:
-    return replace(sdp, face=face_basis(sdp)).restrict(matrix)
-
-
-def _complete_squares(matrix: Floats) -> tuple[float, Floats | None]:
-    """Write ``(1, p)' M (1, p)`` as ``constant + |F (1, p)|**2``."""
-    if len(matrix) == 1:
-        return float(matrix[0, 0]), np.zeros((0, 1))
-    lower = cholesky(matrix[1:, 1:])
-    if lower is None:
-        return -np.inf, None
-    offsets = lapack.dtrtrs(lower, matrix[1:, 0], lower=True)[0]
-    return float(matrix[0, 0] - offsets @ offsets), np.column_stack([offsets, lower.T])
 
 
 def _first_of_the_best(candidates: list[Certificate | None]) -> Certificate | None:

@@ -8,8 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.proof import rounding
+from pyomo_qcr._core.propagation import Box
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._relaxation.face import Face
 from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._relaxation.squares import Block
 
 _AS_GOOD_AS_INFINITE = 1e9
 
@@ -23,6 +27,8 @@ class Coordinates:
     upper: Floats
     is_binary: Mask
     """Which variables of the PSD block are binary."""
+    enclosure: Box
+    """Bounds on z that hold at every feasible point, though the SDP may not state them."""
 
     @classmethod
     def of(cls, part: Part, signs: bool) -> Coordinates:
@@ -39,7 +45,15 @@ class Coordinates:
         centre = np.where(is_sign, 0.5, np.clip(0.0, problem.lower, problem.upper))
         centre[ONE] = 0.0
         bounds = (lower - centre) / scale, (upper - centre) / scale
-        return cls(centre, scale, *bounds, problem.is_binary[: part.order])
+        low, high = ((end - centre) / scale for end in part.enclosure)
+        hair = rounding(2) * ~problem.is_binary * (np.arange(problem.size) != ONE)
+        enclosure = low * (1 - hair * np.sign(low)), high * (1 + hair * np.sign(high))
+        return cls(centre, scale, *bounds, problem.is_binary[: part.order], enclosure)
+
+    def block(self, face: Face, operations: int) -> Block:
+        radius = np.maximum(*np.abs(self.enclosure))[: self.order]
+        offset = np.abs(self.centre / self.scale)[: self.order]
+        return Block(face, radius, offset, operations)
 
     @property
     def order(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_qcr._core.arrays import Floats, Ints
 from pyomo_qcr._core.quadratics import ONE, Quadratics
-from pyomo_qcr._relaxation.certificate import Certificate, face_basis
+from pyomo_qcr._relaxation.certificate import Certificate
 from pyomo_qcr._relaxation.parts import Part
 
 _HUGE = 1e4
@@ -24,7 +24,6 @@ class Lagrangian:
 
     block: Ints
     factor: Floats
-    """Upper trapezoidal, but for the constants in its first column."""
     affine: Quadratics
     pairs: Quadratics
     """The slack of McCormick's inequalities for binaries, weighted and summed."""
@@ -62,17 +61,12 @@ def lagrangian_of(certificate: Certificate, part: Part) -> Lagrangian | None:
         affine.renumbered(part.variables),
         cuts[is_pair].total().renumbered(part.variables),
         slacks[~slack_is_mixed].renumbered(part.variables),
-        bool(is_pair.all() and not slack_is_mixed.any() and not certificate.has_secants),
+        bool(is_pair.all() and not slack_is_mixed.any() and not certificate.secants.count),
     )
 
 
 def _factor_in_x(certificate: Certificate) -> Floats:
     box, factor = certificate.relaxation.coordinates, certificate.factor
-    basis = face_basis(certificate.relaxation.sdp)
-    if basis is not None:
-        # Composed with the projection onto the equations, the factor is convex everywhere.
-        full = np.column_stack([factor[:, 1:] @ basis[1:, 1:].T, factor[:, 0]])
-        factor = np.roll(np.linalg.qr(full, mode="r") if len(full) else full, 1, axis=1)
     factor = factor / box.scale[: box.order]
     factor[:, ONE] -= factor @ box.centre[: box.order]
     return np.where(np.abs(factor) > 1e-14 * np.abs(factor).max(axis=0, initial=0.0), factor, 0.0)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_qcr._core.arrays import Ints, Mask, components, groups, mask_of, sums
 from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.proof import termwise_bound
+from pyomo_qcr._core.propagation import Box, enclosing_box
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 
 _SMALLEST_BLOCK = 16
@@ -22,6 +25,15 @@ class Part:
     variables: Ints
     """Each variable's index in the whole problem."""
     rows: Ints
+
+    @cached_property
+    def enclosure(self) -> Box:
+        return enclosing_box(self.problem)
+
+    @property
+    def termwise_bound(self) -> float:
+        objective = self.problem.objective.multilinear(self.problem.is_binary)
+        return termwise_bound(objective, *self.enclosure)
 
     @property
     def has_binary_products(self) -> bool:

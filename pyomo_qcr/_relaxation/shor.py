@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of, sums
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
 from pyomo_qcr._core.curvature import Blocks
+from pyomo_qcr._core.prices import Prices
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.coordinates import Coordinates
 from pyomo_qcr._relaxation.cuts.pool import Cuts
-from pyomo_qcr._relaxation.face import InfeasibleError, face_of
+from pyomo_qcr._relaxation.face import Face
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._sdp.program import SDP, Scalars
 
@@ -33,8 +34,7 @@ class Relaxation:
     """Which rows the model states as quadratic, even if only by the square of a binary."""
     origin: Ints
     """The part's row that each row comes from, or ``NO_ROW``."""
-    face_equations: Quadratics
-    face: Floats | None
+    face: Face
     cuts: Cuts
 
     @property
@@ -57,9 +57,20 @@ class Relaxation:
             np.concatenate([[1.0], -constants[1:]]),
             np.concatenate([[True], self.is_equation, np.zeros(self.cuts.count, dtype=bool)]),
             Scalars(linear[:1].toarray()[0], columns, box.lower[order:], box.upper[order:]),
-            self.face,
+            self.face.basis,
             float(constants[0]),
         )
+
+    @cached_property
+    def prices(self) -> Prices:
+        scalars, (lower, upper) = self.sdp.scalars, self.coordinates.enclosure
+        return Prices(scalars.cost, scalars.columns, lower[self.order :], upper[self.order :])
+
+    @property
+    def operations(self) -> int:
+        """The most roundings between the part's data and one entry of the Lagrangian."""
+        longest = max(len(self.objective.row), np.diff(self.rows.starts).max(initial=0))
+        return int(4 * longest + self.sdp.rows.count + 2 * self.order)
 
     def split(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """The multipliers of the rows, and those of the cuts."""
@@ -75,11 +86,7 @@ def shor_relaxation(part: Part, signs: bool = True) -> Relaxation:
     is_quadratic = problem.rows.is_quadratic
     equations, equal = problem.equations(), np.flatnonzero(problem.is_equation)
     on_face = ~equations.having(equations.j >= order) & ~is_quadratic[equal]
-    face_equations = box.to_z(equations[on_face])
-    try:
-        face = face_of(face_equations, order)
-    except InfeasibleError as error:
-        raise InfeasibleError(sums(equal[on_face], error.weights, problem.rows.count)) from None
+    face = Face.of(box.to_z(equations[on_face]).jacobian(order).toarray())
 
     unequal = np.flatnonzero(~problem.is_equation)
     sides, owner = problem.with_rows(unequal).sides()
@@ -98,7 +105,6 @@ def shor_relaxation(part: Part, signs: bool = True) -> Relaxation:
         np.arange(rows.count) < squares.count + (~on_face).sum(),
         np.pad(is_quadratic[origin], padding) | rows.is_quadratic,
         np.pad(origin, padding, constant_values=NO_ROW),
-        face_equations,
         face,
         Cuts.none(),
     )

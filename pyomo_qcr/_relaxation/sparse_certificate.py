@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.proof import proved_bound, rounding
 from pyomo_qcr._relaxation.certificate import best_shift
 from pyomo_qcr._sdp.program import SDP
 
@@ -20,7 +21,9 @@ _OPERATIONS_PER_SECOND = 1e10
 def sparse_bound(sdp: SDP, multipliers: Floats, deadline: Deadline) -> float:
     """A bound on ``z'Cz`` over vectors of signs. The SDP's rows must be just ``z**2 = 1``."""
     cost = sdp.cost.sparse_matrix(sdp.order)
-    termwise = sdp.offset - float(abs(cost).sum())
+    total = float(abs(cost).sum())
+    data_error = float(rounding(4 * cost.nnz)) * (abs(sdp.offset) + 9 * total)
+    termwise = proved_bound([sdp.offset, -total], [data_error, 0.0], 1.0, 1.0)
     ordering = 1 + reverse_cuthill_mckee(sparse.csr_array(cost[1:, 1:]), symmetric_mode=True)
     lower = sparse.tril(cost[ordering][:, ordering]).tocoo()
     count, width = sdp.order - 1, int((lower.row - lower.col).max(initial=0)) + 1
@@ -32,13 +35,17 @@ def sparse_bound(sdp: SDP, multipliers: Floats, deadline: Deadline) -> float:
     def bound(shift: float) -> float:
         band = np.zeros((width, count), order="F")
         band[lower.row - lower.col, lower.col] = lower.data
-        band[0] = diagonal + shift
+        band[0] = band_diagonal = diagonal + shift
         factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
         if failed:
             return -np.inf
-        least = -linear @ lapack.dpbtrs(factor, linear, lower=True)[0]
-        total = float((diagonal + shift).sum())
-        return float(sdp.offset + least - total - 1e-15 * width * abs(total))
+        offsets = lapack.dtbtrs(factor, linear[:, None], uplo="L")[0][:, 0]
+        # Cholesky's backward error is a share of |F|'|F|, which we add up over all signs.
+        reach = np.abs(factor).sum(axis=0) + np.abs(offsets)
+        terms = np.concatenate([[sdp.offset], -(offsets**2), -band_diagonal, [0.0]])
+        errors = np.append(rounding(2) * np.abs(terms[:-1]), rounding(width) * reach @ reach)
+        errors[0] += data_error
+        return proved_bound(terms, errors, 1.0, 1.0)
 
     typical, largest = abs(cost).sum() / count, abs(cost[1:]).sum(axis=1).max()
     return max(termwise, bound(best_shift(bound, 1e-7 * typical, 2 * largest, _STEPS)))

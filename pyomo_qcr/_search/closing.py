@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._choice.structure import objective_step
-from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._choice.plan import Landing
+from pyomo_qcr._core.steps import objective_step
 from pyomo_qcr._relaxation.branching import branches
 from pyomo_qcr._search.study import Round, Study
 
@@ -15,7 +15,7 @@ TOLERANCE = 1e-2
 _CLOSED = 5e-5
 """Half the relative gap at which Gurobi stops by default."""
 _FINEST_STEP = 5e-6
-_TILT = 5e-7
+_DIP = 2e-5
 _FIRST_ROUND = {"mccormick": 0, "triangle": 0, "rlt": 0, "pentagon": 4, "heptagon": 8}
 _SEARCHES = (3, 7, 12, 20, 30, 45)
 _ROOT_ROUNDS = 60
@@ -54,17 +54,14 @@ def is_closed(study: Study, bound: float) -> bool:
     return _distance(study, bound) <= 0
 
 
-def tilt_to_incumbent(study: Study) -> Quadratics | None:
-    """On a level floor, a solver that was not given the start has no way to find it.
-
-    With this slope its first relaxation lands there. The slope adds only to the cost of another
-    optimum, and less than a solver's feasibility tolerance does.
-    """
-    point, binaries = study.incumbent.point, np.flatnonzero(study.part.problem.is_binary)
+def landing_at_incumbent(study: Study) -> Landing | None:
+    point, problem = study.incumbent.point, study.part.problem
     if point is None:
         return None
-    x, values = Quadratics.variables(study.part.variables[binaries]), point[binaries]
-    return ((x - values) * (1 - 2 * values)).total() * (_TILT * _size(study) / len(binaries))
+    own = np.flatnonzero(problem.is_binary)
+    depth = _DIP * (_size(study) + min(float(problem.objective.magnitude[0]), 5.0))
+    bounds = problem.lower[own], problem.upper[own]
+    return Landing(study.part.variables[own], point[own], *bounds, True, depth)
 
 
 def _branch(study: Study, root: Round) -> float:

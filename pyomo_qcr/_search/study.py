@@ -12,6 +12,7 @@ import numpy as np
 from pyomo_qcr._choice.linear_relaxation import LinearRelaxation
 from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.arrays import Floats, sums
+from pyomo_qcr._core.linear_program import InfeasibleError, LinearProgram
 from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._incumbent import Incumbent
 from pyomo_qcr._relaxation.certificate import (
@@ -21,7 +22,6 @@ from pyomo_qcr._relaxation.certificate import (
     proves_infeasibility,
 )
 from pyomo_qcr._relaxation.cuts.separation import separate
-from pyomo_qcr._relaxation.face import InfeasibleError
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
 from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
@@ -128,6 +128,8 @@ class Study:
     def _solve_shor(self) -> Round:
         with self.context.watch.step("sdp"):
             relaxation = shor_relaxation(self.part)
+            if not relaxation.face.is_consistent:
+                self._refute_linear_rows()
             solution = self._solve(self.context.solver.solve, relaxation, False, None)
             certificate = best_certificate(relaxation, solution.multipliers)
             if solution.status is Status.OPTIMAL:
@@ -138,11 +140,19 @@ class Study:
                 return Round(relaxation, solution, certificate)
             if proves_infeasibility(relaxation, solution.multipliers):
                 raise InfeasibleError(self._row_weights(relaxation, solution.multipliers))
+            if solution.status is not Status.TIME_LIMIT:
+                self._refute_linear_rows()
             if solution.status is Status.INFEASIBLE:  # the solver's word is no proof
                 solution = Solution.blank(relaxation.sdp, Status.FAILED)
             plain = certify(relaxation, np.zeros_like(solution.multipliers))
             found = [each for each in (certificate, plain) if each is not None]
             return Round(relaxation, solution, max(found, key=lambda c: c.bound, default=None))
+
+    def _refute_linear_rows(self) -> None:
+        problem = self.part.problem
+        LinearProgram(
+            problem.without_rows(problem.rows.is_quadratic), self.context.deadline
+        ).refute()
 
     def _solve(
         self, backend: Backend, relaxation: Relaxation, rough: bool, start: Solution | None

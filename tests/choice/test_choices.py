@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import generators, models
-from pyomo_qcr._choice.structure import objective_step, rounded_up
+from pyomo_qcr._core.steps import objective_step, rounded_up
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._sdp.builtin import solve_builtin
 from pyomo_qcr._search import closing

@@ -1,0 +1,61 @@
+"""``f = |Fx|**2 + affine + slacks``, from the multipliers of the SDP (Proposition 2).
+
+Each function returns its terms divided by the objective's unit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._reformulate.forms import Workspace
+from pyomo_qcr._reformulate.forms.largest import largest
+from pyomo_qcr._reformulate.forms.linearised import linearised
+from pyomo_qcr._reformulate.forms.shifted import shifted
+from pyomo_qcr._reformulate.forms.squares import squares
+from pyomo_qcr._relaxation.lagrangian import Lagrangian
+from pyomo_qcr._settings import Settings
+
+_PRODUCTS_PER_VARIABLE = 4
+"""SCIP ignores a start for the integers alone if over 85% of the variables are continuous."""
+
+
+def convex_part(
+    space: Workspace, lagrangian: Lagrangian, unit: float, settings: Settings
+) -> Quadratics:
+    """All but the slacks of the model's own rows. It is at most the objective."""
+    total = squares(space, lagrangian.factor[None] / np.sqrt(unit), lagrangian.block[None])
+    pairs = _mccormick_form(lagrangian.pairs * (1 / unit), len(lagrangian.block), space, settings)
+    return total + lagrangian.affine * (1 / unit) + pairs
+
+
+def slack_part(
+    space: Workspace, lagrangian: Lagrangian, unit: float, settings: Settings
+) -> Quadratics:
+    """Propositions 4 and 5. The objective presses each slack down, so one side is enough."""
+    slacks = lagrangian.slacks * (1 / unit)
+    if slacks.count and settings.slacks != "each":
+        slacks = slacks.total()
+    bodies = shifted(space, slacks, settings.automatic)
+    variables = space.rewrite.add_variables("slack", bodies, 0.0)
+    space.rewrite.add_inequalities("slack_row", bodies - variables)
+    return variables.total()
+
+
+def _mccormick_form(
+    pairs: Quadratics, order: int, space: Workspace, settings: Settings
+) -> Quadratics:
+    """Where the products stay in one row, the solver's presolve linearises them."""
+    count, target, rewrite = len(pairs.products.row), settings.target, space.rewrite
+    is_small = count <= min(space.room, _PRODUCTS_PER_VARIABLE * order)
+    if not count or target == "scip" or (target == "any" and is_small):
+        return linearised(space, pairs)
+    if target == "any":
+        return largest(
+            rewrite, "slack", shifted(space, pairs, linearise=False, factor=False), 0.0, 0.0
+        )
+    slack = rewrite.add_variables("slack", pairs, 0.0)
+    (rewrite.add_equations if rewrite.step else rewrite.add_inequalities)(
+        "slack_row", pairs - slack
+    )
+    return slack
