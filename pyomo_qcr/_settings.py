@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
 
+from pyomo_qcr._targets import TARGETS, Target
 from pyomo_qcr.errors import QCRError
 from pyomo_qcr.report import Report
 
@@ -30,6 +32,17 @@ class Settings:
     max_size: int = 5000
     tee: bool = False
     reverse: Report | None = None
+    effort: str = "auto"
+    executor: Executor | None = None
+
+    @property
+    def habits(self) -> Target:
+        return TARGETS[self.target]
+
+    @property
+    def keeps_integers(self) -> bool:
+        """Whether general integers go without bits, since no convex form is asked for."""
+        return self.automatic and not self.habits.needs_convexity
 
     @property
     def automatic(self) -> bool:
@@ -88,12 +101,13 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], str]] = {
         "structure. () is plain QCR.",
     ),
     "target": (
-        _one_of("any", "gurobi", "scip"),
+        _one_of(*TARGETS),
         "The MIP solver to write for. With a named one, products that it handles well may stay.",
     ),
     "on_nonconvex": (
-        _one_of("raise", "keep"),
-        "Refuse a function that has no convex form or is not quadratic, or keep it as it is.",
+        _one_of("raise", "keep", "tighten"),
+        "Refuse a function that has no convex form, keep it as it is, or keep it nonconvex but "
+        "give the objective the SDP's bound and convex part.",
     ),
     "warm_start": (Bool, "Load the best feasible point found into the variables."),
     "time_limit": (
@@ -102,7 +116,15 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], str]] = {
     ),
     "threads": (
         _number("a positive integer", Integral, 1),
-        "The most threads for BLAS, LAPACK and the SDP solver. None leaves it to them.",
+        "The most cores for the tree, BLAS, LAPACK and the SDP solver. None gives the tree one.",
+    ),
+    "effort": (
+        _one_of("auto", "quick", "exhaustive"),
+        "Branch while that looks likely to pay, never, or until the optimum is proved.",
+    ),
+    "executor": (
+        _domain("a concurrent.futures.Executor", lambda value: isinstance(value, Executor)),
+        "Where to bound the tree's nodes, such as a Dask client's get_executor().",
     ),
     "max_size": (
         _number("a positive integer", Integral, 1),

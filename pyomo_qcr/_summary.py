@@ -10,18 +10,22 @@ import numpy as np
 
 from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.rewrite import Rewrite
+from pyomo_qcr._core.tolerances import RELATIVE_GAP
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate import Reformulation
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.goal import Gap, Goal
+from pyomo_qcr._targets import Target
 from pyomo_qcr.report import Report
 
 logger = logging.getLogger("pyomo_qcr")
 
-_ABSOLUTE_GAP = {"gurobi": "MIPGapAbs", "scip": "limits/absgap"}
 _SHARE_OF_STEP = 0.9
+"""The rest is a margin for the solver's own error."""
 _WARNINGS = {
     Status.STALLED: "The SDP solver stalled",
     Status.TIME_LIMIT: "The SDP ran out of time",
@@ -48,6 +52,8 @@ def summarise(
     has_objective = source.active_objective is not None and source.objective_is_read
     has_bound = has_objective and np.isfinite(bound) and context.settings.method == "sdp"
     cost = None if start is None or not has_objective else source.problem.cost(start)
+    proved = bound if has_bound else -np.inf
+    context.progress.finish(proved, np.inf if cost is None else cost)
     components = [source.active_objective, *source.constraints]
     kept = [components[place] for place in np.flatnonzero(prepared.is_kept)] + source.not_quadratic
     return Report(
@@ -58,9 +64,12 @@ def summarise(
         sdp_solver=_solver_name(plans, context),
         timings=context.watch.timings(),
         original_objective=original_objective,
-        solver_options=_solver_options(plans, rewrite, context.settings.target),
+        solver_options=solver_options(result, context.settings.habits),
         kept=tuple(component.name for component in kept),
         notes=_notes(prepared, plans, rewrite),
+        proven=cost is not None and is_proven(source.problem, proved, cost),
+        nodes=context.progress.nodes,
+        history=tuple(context.progress.history),
     )
 
 
@@ -71,17 +80,20 @@ def _solver_name(plans: Sequence[Plan], context: Context) -> str | None:
     return "builtin" if all(plan.is_low_rank for plan in solved) else context.solver.name
 
 
-def _solver_options(plans: Sequence[Plan], rewrite: Rewrite, target: str) -> dict[str, float]:
+def solver_options(result: Reformulation, target: Target) -> dict[str, float]:
     options: dict[str, float] = {}
-    if all(plan.form is Form.UNCHANGED for plan in plans):
-        options.update(option for plan in plans for option in plan.options.items())
-    if target == "scip" and rewrite.variables:  # or it ignores a start that sets only the integers
-        options["heuristics/completesol/maxunknownrate"] = 1.0
-    if (
-        rewrite.step and target != "any"
-    ):  # the form hides the step; the margin is for the solver's own error
-        options[_ABSOLUTE_GAP[target]] = _SHARE_OF_STEP * rewrite.step
+    rewrite, changed = result.rewrite, [p for p in result.plans if p.form is not Form.UNCHANGED]
+    for plan in changed or result.plans:
+        options.update(plan.options)
+    if rewrite.variables:
+        options.update(target.for_new_variables)
+    if rewrite.step and target.absolute_gap:  # the form hides the step
+        options[target.absolute_gap] = _SHARE_OF_STEP * rewrite.step
     return options
+
+
+def is_proven(problem: Problem, bound: float, cost: float) -> bool:
+    return Goal.of(problem, Gap(RELATIVE_GAP), 0.0).distance(bound, cost) <= 0
 
 
 def _notes(prepared: Prepared, plans: Sequence[Plan], rewrite: Rewrite) -> tuple[str, ...]:

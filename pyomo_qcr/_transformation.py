@@ -19,6 +19,7 @@ from pyomo_qcr._prepare import prepare
 from pyomo_qcr._reformulate import reformulate
 from pyomo_qcr._sdp import choose_solver
 from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.progress import Progress
 from pyomo_qcr._settings import Settings, declare_options, parse_options
 from pyomo_qcr._summary import summarise
 from pyomo_qcr.report import Report
@@ -60,7 +61,7 @@ def _convexify(model: Any, settings: Settings) -> Report:
     solver = choose_solver(settings.sdp_solver if settings.method == "sdp" else "builtin")
     with watch.step("read"):
         source = read(model, settings)
-    context = Context(settings, solver, deadline, watch, source.sign)
+    context = Context(settings, solver, deadline, watch, Progress(watch, source.sign, settings.tee))
     with blas_threads(settings.threads, source.problem.size):
         with watch.step("prepare"):
             prepared = prepare(source.problem, source, source.is_shared, settings)

@@ -30,9 +30,15 @@ class Report:
     solver_options: dict[str, Any]
     """Options that help the target solver and cannot lose the optimum."""
     kept: tuple[str, ...]
-    """The names of the components that ``on_nonconvex='keep'`` left as they were."""
+    """The names of the components that have no convex form, and stay nonconvex."""
     notes: tuple[str, ...]
     """What was chosen and why, in sentences whose wording may change."""
+    proven: bool = False
+    """Whether the bound meets the incumbent, to within a relative gap of 1e-4."""
+    nodes: int = 0
+    """How many nodes our own tree bounded."""
+    history: tuple[tuple[float, float | None, float | None], ...] = ()
+    """The seconds, the bound and the incumbent, as they improved."""
 
     def __str__(self) -> str:
         steps = ", ".join(f"{k} {v:.2f}" for k, v in self.timings.items() if k != "total")
@@ -41,6 +47,7 @@ class Report:
             ("SDP", self.status + (f" ({self.sdp_solver})" if self.sdp_solver else "")),
             ("Bound", "none" if self.bound is None else f"{self.bound:.8g}"),
             ("Incumbent", self._describe_incumbent()),
+            ("Search", self._describe_search()),
             ("Kept", _abridged(self.kept)),
             ("Options", ", ".join(f"{k}={v:g}" for k, v in self.solver_options.items())),
             ("Time", f"{self.timings['total']:.2f} s ({steps})"),
@@ -51,6 +58,10 @@ class Report:
             for note in self.notes
         ]
         return "\n".join(["Quadratic convex reformulation", *table, *notes])
+
+    def _describe_search(self) -> str:
+        nodes = [f"{self.nodes:,} node{'s' * (self.nodes > 1)}"] * bool(self.nodes)
+        return ", ".join(nodes + ["proved optimal"] * self.proven)
 
     def _describe_incumbent(self) -> str:
         if self.incumbent is None:

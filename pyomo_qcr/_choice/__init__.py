@@ -7,10 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._choice.automatic import automatic_plan
+from pyomo_qcr._choice.automatic import automatic_plan, convex_plan
+from pyomo_qcr._choice.effort import seconds_to_finish, skips_dense_sdp
+from pyomo_qcr._choice.nonconvex import nonconvex_plan
+from pyomo_qcr._choice.on_off import on_off_plan
 from pyomo_qcr._choice.plan import Form, Plan
-from pyomo_qcr._choice.requested import requested_plan
-from pyomo_qcr._choice.structure import why_cuts_will_not_pay
+from pyomo_qcr._choice.requested import requested_plan, unchanged_plan
+from pyomo_qcr._choice.structure import is_mixed_and_convex
 from pyomo_qcr._choice.without_sdp import (
     eigenvalue_plan,
     large_sparse_plan,
@@ -27,10 +30,11 @@ from pyomo_qcr._incumbent import Incumbent
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._prepare.bounds import infeasible
 from pyomo_qcr._relaxation.parts import Part, split
+from pyomo_qcr._relaxation.twin import Twin, twin_of
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search.context import Context
-from pyomo_qcr._search.effort import seconds_to_finish, skips_dense_sdp
 from pyomo_qcr._search.study import Study
+from pyomo_qcr._settings import Settings
 from pyomo_qcr.errors import QCRError
 
 _ROWS_NAMED = 5
@@ -40,7 +44,7 @@ def plan_problem(
     prepared: Prepared, given: Floats, names: Names, context: Context
 ) -> tuple[list[Plan], Floats]:
     """Return the plans, and the best point found: NaN in the parts where none was."""
-    settings, is_kept = context.settings, bool(prepared.is_kept[0])
+    settings = context.settings
     problem = prepared.relaxable(keep_inequalities=settings.slacks != "none")
     parts, start = split(problem), prepared.begin_rewrite().extended(given)
     dense = [part for part in parts if not skips_dense_sdp(part, settings)]
@@ -48,28 +52,27 @@ def plan_problem(
         subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
         raise too_large(subject, dense[-1].order - 1, settings.max_size)
     deadline = context.deadline.earlier(seconds_to_finish(dense))
-    context = replace(context, deadline=deadline, against_cuts=why_cuts_will_not_pay(prepared))
+    context = replace(context, deadline=deadline)
 
     plans, point = [], np.where(np.arange(problem.size) == ONE, 1.0, np.nan)
     later_bounds = np.cumsum([0.0] + [part.termwise_bound for part in parts[:0:-1]])[::-1]
     bounds = costs = float(problem.objective.constant[0])
-    context.show_header()
+    weights = sum(part.order**3 for part in parts)
     for number, part in enumerate(parts):
         if context.deadline.passed and len(parts) - number > 1 and part.order > 1:
-            plans.append(_unsolved(parts[number:], is_kept))
+            plans.append(_unsolved(parts[number:], prepared, settings))
             break
         incumbent = Incumbent(part.problem)
         incumbent.offer(start[part.variables])
         own = replace(
             context,
-            part_number=number + 1,
-            bits=int((part.problem.is_binary & (part.variables >= prepared.original.size)).sum()),
+            share=part.order**3 / weights,
             other_bounds=bounds + later_bounds[number],
             other_costs=costs if part is parts[-1] else np.inf,
         )
         try:
             with blas_threads(settings.threads, part.order):
-                plans.append(_plan_part(part, incumbent, is_kept, own))
+                plans.append(_plan_part(part, prepared, incumbent, own))
         except InfeasibleError as error:
             raise _refusal(part, error, prepared, names) from None
         bounds, costs = bounds + plans[-1].bound, costs + incumbent.cost
@@ -78,27 +81,60 @@ def plan_problem(
     return plans, point
 
 
-def _plan_part(part: Part, incumbent: Incumbent, is_kept: bool, context: Context) -> Plan:
-    settings = context.settings
+def _plan_part(part: Part, prepared: Prepared, incumbent: Incumbent, context: Context) -> Plan:
+    """The first rule that fits decides."""
+    settings, is_kept = context.settings, bool(prepared.is_kept[0])
     if settings.method == "eigenvalue":
         plan = eigenvalue_plan(part, incumbent, context)
     elif part.order == 1:
         plan = linear_program_plan(part, incumbent, context)
-    elif skips_dense_sdp(part, settings):
-        plan = large_sparse_plan(part, incumbent, context)
     else:
-        study = Study(part, incumbent, context)
-        if is_kept or not part.has_binary_products or not len(part.problem.objective.row):
-            reason = "Multipliers have nothing to add to the objective, so it stays as it is."
-            plan = study.unchanged_plan(reason)
-        elif settings.automatic:
-            plan = automatic_plan(study)
-        else:
-            plan = requested_plan(study, tuple(settings.cuts))
+        twin, has_cost = twin_of(part, prepared), bool(len(part.problem.objective.row))
+        is_convex = is_mixed_and_convex(twin.problem)
+        if has_cost and _stays_nonconvex(part, prepared, settings) and not is_convex:
+            return nonconvex_plan(part, twin, incumbent, context)
+        if settings.automatic and not is_kept and (found := on_off_plan(part, incumbent, context)):
+            return found
+        plan = _plan_with_a_convex_form(
+            part, twin, incumbent, context, is_kept or not has_cost, is_convex
+        )
     return replace(plan, form=Form.UNCHANGED, floor=-np.inf, reason="") if is_kept else plan
 
 
+def _stays_nonconvex(part: Part, prepared: Prepared, settings: Settings) -> bool:
+    """Whether the part gets a better form, but not a convex one."""
+    kept_rows = part.rows[part.rows < prepared.original.rows.count]
+    if settings.on_nonconvex == "tighten" and (
+        prepared.is_kept[0] or prepared.is_kept[kept_rows + 1].any()
+    ):
+        return not (
+            settings.habits.needs_convexity and not prepared.is_kept[0] and part.has_binary_products
+        )
+    return settings.keeps_integers and part.multiplies_general_integers and not prepared.is_kept[0]
+
+
+def _plan_with_a_convex_form(
+    part: Part, twin: Twin, incumbent: Incumbent, context: Context, is_idle: bool, is_convex: bool
+) -> Plan:
+    settings = context.settings
+    if skips_dense_sdp(part, settings):
+        return large_sparse_plan(part, incumbent, context)
+    study = Study(part, incumbent, context)
+    if settings.automatic and is_convex and not is_idle:
+        if part.has_binary_products or settings.effort == "exhaustive":
+            return convex_plan(study, twin)
+    if is_idle or not part.has_binary_products:
+        reason = "Multipliers have nothing to add to the objective, so it stays as it is."
+        return unchanged_plan(study, reason)
+    if settings.automatic:
+        return automatic_plan(study, twin)
+    return requested_plan(study, tuple(settings.cuts))
+
+
 def _refusal(part: Part, proof: InfeasibleError, prepared: Prepared, names: Names) -> QCRError:
+    if not len(proof.weights):
+        around = names.variable(prepared.origin(part.variables[1]))
+        return infeasible(f"a complete search found no point for the constraints around {around}")
     weights = proof.weights * (part.rows < prepared.original.rows.count)
     order = np.argsort(-weights, kind="stable")
     rows = part.rows[order[weights[order] > 1e-3 * weights.max(initial=0.0)]]
@@ -107,9 +143,11 @@ def _refusal(part: Part, proof: InfeasibleError, prepared: Prepared, names: Name
     return infeasible(f"not even its relaxation can satisfy {named or 'the constraints'}{more}")
 
 
-def _unsolved(parts: Sequence[Part], is_kept: bool) -> Plan:
+def _unsolved(parts: Sequence[Part], prepared: Prepared, settings: Settings) -> Plan:
     objective = Quadratics.stack([part.objective for part in parts]).total()
     bound = proved_sum([part.termwise_bound for part in parts])
     plan = Plan(objective, Form.UNCHANGED, "", bound, status=Status.TIME_LIMIT)
     reason = "Time ran out, so the rest of the objective is shifted by eigenvalue."
-    return plan if is_kept else replace(plan, form=Form.SHIFTED, floor=bound, reason=reason)
+    if prepared.is_kept[0] or settings.keeps_integers:
+        return plan
+    return replace(plan, form=Form.SHIFTED, floor=bound, reason=reason)

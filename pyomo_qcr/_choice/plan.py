@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -10,6 +11,7 @@ import numpy as np
 from pyomo_qcr._core.arrays import Floats, Ints
 from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
+from pyomo_qcr._relaxation.perspective import Perspective
 from pyomo_qcr._sdp.program import Status
 
 
@@ -41,7 +43,7 @@ class Plan:
     """Minimise the largest of an exact ``form`` of the objective, a ``cut`` and a ``floor``."""
 
     objective: Quadratics
-    form: Form | Lagrangian
+    form: Form | Lagrangian | Perspective
     reason: str
     bound: float = -np.inf
     floor: float = -np.inf
@@ -51,7 +53,9 @@ class Plan:
     """How the SDP ended, or ``None`` if there was none."""
     is_low_rank: bool = False
     """Whether the built-in low-rank method ran, whatever the back end."""
-    options: dict[str, int] = field(default_factory=dict)
+    rows: dict[int, Perspective] = field(default_factory=dict)
+    """Stronger forms of convex rows, by their index. Each is at most 0."""
+    options: Mapping[str, float] = field(default_factory=dict)
     """Solver options that help this part, and may harm one in another form."""
 
     @property

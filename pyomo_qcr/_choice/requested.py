@@ -6,11 +6,13 @@ from dataclasses import replace
 
 from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._relaxation.lagrangian import Lagrangian, lagrangian_of
+from pyomo_qcr._search.closing import TOLERANCE
 from pyomo_qcr._search.study import Round, Study
 
 _ROUNDS = 60
 _TOLERANCE = 1e-3
 _EXACT_ROWS = 400
+_MCCORMICK_ROUNDS = 10
 _PATIENCE = 4
 _PROGRESS = 1e-5
 
@@ -27,6 +29,21 @@ def requested_plan(study: Study, families: tuple[str, ...]) -> Plan:
         bounds.append(latest.bound)
     study.search(latest)
     return lagrangian_plan(study, latest)
+
+
+def mccormick_round(study: Study) -> Round:
+    """The few cuts whose multipliers a small exact form can carry."""
+    latest = study.first_round()
+    for _ in range(_MCCORMICK_ROUNDS):
+        if (following := study.next_round(latest, ["mccormick"], TOLERANCE)) is None:
+            break
+        latest = following
+    return latest
+
+
+def unchanged_plan(study: Study, reason: str) -> Plan:
+    """The objective as it is, with Shor's bound."""
+    return Plan(study.part.objective, Form.UNCHANGED, reason, study.shor.bound, status=study.status)
 
 
 def lagrangian_plan(study: Study, latest: Round) -> Plan:

@@ -5,23 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_qcr._core.arrays import sums
-from pyomo_qcr._core.curvature import Blocks, is_convex
-from pyomo_qcr._core.limits import is_sparse
+from pyomo_qcr._core.curvature import Blocks
 from pyomo_qcr._core.problem import Problem
-from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._targets import Target
 
-_GUROBI_ADVANTAGE = 1.5
-_QUICK_ORDER = 80
-_MANY_BITS = 4
 _BIG_M = 4.0
+_ROUNDED_DATA = -1e-5
 
 
-def has_few_products(part: Part, target: str) -> bool:
-    """Gurobi copes with more linearised products, which counts where our cuts take a second."""
-    has_advantage = target == "gurobi" and part.order > _QUICK_ORDER
-    count = part.product_count / (_GUROBI_ADVANTAGE if has_advantage else 1)
-    return bool(is_sparse(np.array(part.order - 1), np.array(count)))
+def has_few_products(problem: Problem, target: Target) -> bool:
+    terms = problem.functions.products
+    pairs = len(np.unique((terms.i * problem.size + terms.j)[terms.i != terms.j]))
+    variables = len(terms.support)
+    return pairs <= target.sparse_products * variables and 4 * pairs < variables * (variables - 1)
+
+
+def is_mostly_linear(problem: Problem) -> bool:
+    """The SDP then adds little to the LP, and pays for every variable."""
+    return 2 * len(problem.functions.products.support) < problem.size - 1
 
 
 def has_weighted_rows(problem: Problem) -> bool:
@@ -37,19 +39,11 @@ def has_small_big_m(part: Part, cost: float) -> bool:
     return bool(sums(terms.i, np.abs(terms.coefficient), part.order).max() <= _BIG_M * abs(cost))
 
 
-def why_cuts_will_not_pay(prepared: Prepared) -> str | None:
-    """Cuts are for binaries. Elsewhere a solver's own branching does better than bits do."""
-    original, is_nonconvex = prepared.original, prepared.is_nonconvex.copy()
-    if prepared.epigraph:
-        is_nonconvex[prepared.epigraph.row + 1] = not is_convex(prepared.epigraph.objective)[0]
-    is_mixed = not original.is_binary[original.functions.products.support].all()
-    if is_mixed and not is_nonconvex.any():
-        return "The model is convex already"
-    if prepared.expansion.power.max(initial=0) >= _MANY_BITS:
-        return "The model multiplies integers with wide ranges"
-    return None
+def is_mixed_and_convex(problem: Problem) -> bool:
+    is_mixed = not problem.is_binary[problem.functions.products.support].all()
+    return is_mixed and is_nearly_convex(problem)
 
 
-def is_nearly_convex(part: Part) -> bool:
+def is_nearly_convex(problem: Problem) -> bool:
     """Data that was rounded for a file can miss convexity by a hair."""
-    return bool(Blocks(part.problem.one_sided_functions()[0]).curved(-1e-5).all())
+    return bool(Blocks(problem.one_sided_functions()[0]).curved(_ROUNDED_DATA).all())

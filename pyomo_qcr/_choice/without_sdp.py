@@ -41,7 +41,7 @@ def linear_program_plan(part: Part, incumbent: Incumbent, context: Context) -> P
 
 
 def eigenvalue_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan:
-    _search_near(_centre(part), part.order, incumbent, context)
+    search_near_the_centre(part, incumbent, context)
     reason = "The objective is shifted by its least eigenvalue, as method='eigenvalue' asks."
     return Plan(part.objective, Form.SHIFTED if part.order > 1 else Form.UNCHANGED, reason)
 
@@ -64,11 +64,15 @@ def large_sparse_plan(part: Part, incumbent: Incumbent, context: Context) -> Pla
             vectors = relaxation.coordinates.vectors(solution.factor)
             incumbent.search(vectors, _centre(part)[part.order :], context.deadline)
     else:
-        _search_near(_centre(part), part.order, incumbent, context)
-    context.show(0, 0, plan.bound, incumbent.cost)
+        search_near_the_centre(part, incumbent, context)
+    context.show("sdp", plan.bound, incumbent.cost)
     if not part.has_binary_products:
         return replace(plan, reason="The model is large, and multiplies no binaries.")
-    return linear_plan(plan, part, "The model is large and sparse", settings.target)
+    return linear_plan(plan, part, "The model is large and sparse", settings.habits)
+
+
+def search_near_the_centre(part: Part, incumbent: Incumbent, context: Context) -> None:
+    _search_near(_centre(part), part.order, incumbent, context)
 
 
 def _centre(part: Part) -> Floats:

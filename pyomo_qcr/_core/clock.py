@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Deadline:
     moment: float = math.inf
+    pause: Callable[[], None] | None = None
+    """Called whenever the work looks at the time, so that other work can take a turn."""
 
     @classmethod
     def after(cls, seconds: float | None) -> Deadline:
@@ -19,6 +21,8 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
+        if self.pause is not None:
+            self.pause()
         return max(0.0, self.moment - time.perf_counter())
 
     @property
@@ -27,10 +31,10 @@ class Deadline:
 
     def share(self, fraction: float) -> Deadline:
         """An earlier deadline that leaves the rest of the time to other work."""
-        return Deadline.after(self.remaining * fraction)
+        return replace(self, moment=Deadline.after(self.remaining * fraction).moment)
 
     def earlier(self, seconds: float) -> Deadline:
-        return Deadline(self.moment - seconds)
+        return replace(self, moment=self.moment - seconds)
 
     def steps(self, most: int) -> Iterator[int]:
         """Count up to ``most``, while a step as long as the last would still end in time."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_qcr._core.arrays import Floats, Ints, Mask
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import FEASIBILITY
 
 _FEASIBILITY_TOLERANCE = 1e-9
 
@@ -131,3 +132,16 @@ class Problem:
     def is_feasible(self, x: Floats) -> bool:
         in_domain = (self.lower <= x) & (x <= self.upper) & (~self.is_integer | (x == np.round(x)))
         return bool(x[ONE] == 1 and in_domain.all() and not self.violated_rows(x).any())
+
+    @cached_property
+    def allowance(self) -> Floats:
+        """How far each row may be off at a point that a search must not rule out."""
+        is_exact = self.is_whole & (self.row_lower == self.row_lower.round())
+        is_exact &= self.row_upper == self.row_upper.round()
+        return np.asarray(FEASIBILITY * np.minimum(self.rows.magnitude, 1.0) / 10 * ~is_exact)
+
+    @cached_property
+    def is_whole(self) -> Mask:
+        """Which rows have a whole number as their value at every point."""
+        rows, is_integer = self.rows, self.is_integer | (np.arange(self.size) == ONE)
+        return ~rows.having((rows.coefficient % 1 != 0) | ~is_integer[rows.i] | ~is_integer[rows.j])

@@ -28,9 +28,11 @@ def enclosing_box(problem: Problem) -> Box:
     return (is_open and implied_bounds(problem)) or (problem.lower, problem.upper)
 
 
-def propagated(problem: Problem, allowance: float, outwards: float = 1.0) -> Box | None:
+def propagated(problem: Problem, allowance: Floats | float, outwards: float = 1.0) -> Box | None:
     """Each row may be off by ``allowance``. With ``outwards=0`` rounding errors are ignored."""
-    sides = _Sides(problem.sides()[0] - allowance, problem.size, outwards)
+    functions, row = problem.sides()
+    allowance = np.broadcast_to(allowance, problem.rows.count)[row]
+    sides = _Sides(functions - allowance, problem.size, outwards)
     lower, upper = problem.lower, problem.upper
     for _ in range(_PASSES):
         with np.errstate(all="ignore"):

@@ -221,6 +221,14 @@ class Quadratics:
         i = np.where(square, ONE, self.i)
         return Quadratics.from_terms(self.count, self.row, i, self.j, self.coefficient)
 
+    def with_unit_squares(self, is_sign: Mask) -> Quadratics:
+        """Write the square of each sign as 1."""
+        square = (self.i == self.j) & is_sign[self.i] & self.is_product
+        if not square.any():
+            return self
+        i, j = np.where(square, ONE, [self.i, self.j])
+        return Quadratics.from_terms(self.count, self.row, i, j, self.coefficient)
+
     def jacobian(self, size: int) -> sparse.csr_array:
         """The matrix of the affine part, with the constants in column ``ONE``."""
         part = self.affine_part

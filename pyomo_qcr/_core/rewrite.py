@@ -39,6 +39,8 @@ class Rewrite:
         self.rows: dict[str, list[tuple[Quadratics, bool]]] = defaultdict(list)
         self.objective: Quadratics | None = None
         self.replaced_rows: list[int] = []
+        self.rests_on_all_rows = False
+        """Whether a new row is right only where the other rows hold."""
         self.step = 0.0
         """If not 0, the new objective moves in steps of this size, whatever the new variables."""
         self._rules: list[tuple[VariableBatch, Rule]] = []

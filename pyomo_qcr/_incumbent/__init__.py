@@ -9,14 +9,22 @@ import numpy as np
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.monomials import Monomials
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._incumbent.completion import complete, complete_by_rounding
+from pyomo_qcr._incumbent.descent import descend_in_box, flip_factors
+from pyomo_qcr._incumbent.repair import nearest_integer_point
 from pyomo_qcr._incumbent.tabu import TabuSearch
+from pyomo_qcr._prepare.on_off import Switches
 
 _COMPLETIONS = 2
 _RANK = 8
 _SMALL_LP = 2000
+_SCATTERED = 64
+_LARGEST_DENSE = 600
+_REPAIRS = 1
+_WORK_PER_VARIABLE, _WORK_PER_COMPLETION = 1e-4, 0.04
 
 
 class Incumbent:
@@ -27,6 +35,7 @@ class Incumbent:
         self._random = np.random.default_rng(0)
         self.point: Floats | None = None
         self.cost = np.inf
+        self.work, self._repairs = 0.0, 0
 
     def offer(self, point: Floats | None) -> bool:
         """Return whether the point is feasible."""
@@ -42,9 +51,21 @@ class Incumbent:
         mean = np.concatenate([vectors @ vectors[ONE], others])
         mean = np.clip(np.nan_to_num(mean), problem.lower, problem.upper)
         if problem.is_binary[1:].all():
-            found = self._tabu.improve(self._samples(vectors, mean, self._tabu), deadline)
-            self.offer(found[:, 0])
+            starts = self._samples(vectors, mean, self._tabu)
+            if self._monomials.is_defined.any() and problem.size <= _LARGEST_DENSE:
+                self._offer_all(flip_factors(problem, self._monomials, starts, deadline))
+            if len(self._monomials.rows) < max(1, problem.rows.count):
+                self.offer(self._tabu.improve(starts, deadline)[:, 0])
+            self.work += self._tabu.work
+            if self.point is None:
+                self._repair(mean, deadline)
             return
+        if self._is_a_box:
+            starts = self._scatter(vectors, mean)
+            self._offer_all(descend_in_box(problem, starts, deadline))
+            self.work += _WORK_PER_VARIABLE * problem.size
+            return
+        self.work += _WORK_PER_COMPLETION + _WORK_PER_VARIABLE * len(problem.functions.row) / 10
         is_small = len(problem.rows.row) <= _SMALL_LP
         multiplied = problem.is_integer & (np.arange(problem.size) < len(vectors))
         guesses = self._guesses(vectors, mean, deadline) if multiplied.any() else []
@@ -57,10 +78,73 @@ class Incumbent:
         if is_small and problem.is_integer.any() and len(vectors) > 1:
             for threshold in (0.0, 0.5):
                 self.offer(complete_by_rounding(problem, mean, threshold, deadline))
+        if is_small and len(vectors) > 1:
+            for guess in self._scatter(vectors, mean).T[:_COMPLETIONS]:
+                self.complete(guess, deadline)
+        if self.point is None:
+            self._repair(mean, deadline)
+
+    def complete(self, guess: Floats, deadline: Deadline) -> bool:
+        """Keep the guess's integers, and choose the rest. Return whether that was feasible."""
+        self.work += _WORK_PER_COMPLETION / 4
+        return self.offer(complete(self._problem, guess, self._problem.is_integer, deadline))
+
+    def round_switches(self, point: Floats, switches: Switches, deadline: Deadline) -> None:
+        """Switch on those that the relaxation wants most."""
+        problem, shares = self._problem, switches.is_on(point)
+        order, literals = (
+            np.argsort(-shares, kind="stable"),
+            switches.is_on.where(switches.is_on.j != ONE),
+        )
+        rank = np.argsort(order)
+        counts = {
+            int(np.ceil(shares.sum() - 1e-3)),
+            int((shares > 0.5).sum()),
+            int((shares > 0.05).sum()),
+        }
+        for count in sorted(counts):
+            guess = point.copy()
+            guess[literals.j] = (rank < count) == (literals.coefficient > 0)
+            self.complete(guess, deadline)
+        if self.point is None:
+            self.offer(complete_by_rounding(problem, point, 0.5, deadline))
+        if self.point is None:
+            self._repair(point, deadline)
+
+    def _repair(self, guess: Floats, deadline: Deadline) -> None:
+        if self._repairs < _REPAIRS:
+            self._repairs += 1
+            if (found := nearest_integer_point(self._problem, guess, deadline)) is not None:
+                self.offer(found)
+                self.complete(found, deadline)
+
+    def _offer_all(self, points: Floats) -> None:
+        for point in sorted(points.T, key=self._problem.cost):
+            if self.offer(point.copy()):
+                return
+
+    @cached_property
+    def _monomials(self) -> Monomials:
+        return Monomials.of(self._problem)
+
+    @cached_property
+    def _is_a_box(self) -> bool:
+        problem = self._problem
+        is_bounded = np.isfinite(problem.upper - problem.lower).all()
+        return bool(is_bounded and not len(problem.rows.row) and problem.size <= _LARGEST_DENSE)
+
+    def _scatter(self, vectors: Floats, mean: Floats) -> Floats:
+        """Points from the normal distribution with the relaxation's moments. Each is a column."""
+        problem, spread = self._problem, vectors - np.outer(mean[: len(vectors)], vectors[ONE])
+        points = np.tile(mean[:, None], _SCATTERED)
+        points[: len(vectors)] += spread @ self._random.normal(size=(spread.shape[1], _SCATTERED))
+        points = np.where(problem.is_integer[:, None], points.round(), points)
+        return points.clip(problem.lower[:, None], problem.upper[:, None])
 
     def search_near(self, guess: Floats, order: int, deadline: Deadline) -> None:
         """Search with no SDP to round: the first ``order`` variables get random directions."""
-        spread = 0.5 * self._problem.is_binary[:order, None] / np.sqrt(_RANK)
+        width = (self._problem.upper - self._problem.lower)[:order, None]
+        spread = 0.5 * np.where(np.isfinite(width), width, 0.0) / np.sqrt(_RANK)
         noise = spread * self._random.normal(size=(order, _RANK))
         self.search(np.column_stack([guess[:order], noise]), guess[order:], deadline)
 

@@ -8,9 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
+from scipy.sparse.linalg import lsqr
 
-from pyomo_qcr._core.arrays import Floats, Mask
+from pyomo_qcr._core.arrays import Floats, Mask, mask_of
 from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.convex_program import solve_convex
+from pyomo_qcr._core.curvature import is_convex
 from pyomo_qcr._core.linear_program import LinearProgram
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
@@ -20,6 +23,7 @@ _LP_WORK = 4e4
 _LARGEST_LP = 1e6
 _TERMS_PER_SECOND = 4e4
 _LARGEST_POLISH = 150
+_LARGEST_QP = 2e5
 _INTEGRAL = 1e-6
 _NOISE = 1e-11
 _CLEARANCE = 1e-9
@@ -57,15 +61,64 @@ def _finish(
     """Keep the point's integers, and choose the continuous variables."""
     if point is None:
         return None
-    rest = _fix(problem, problem.is_integer, point)
+    rest = _without_switched_off(_fix(problem, problem.is_integer, point))
     if not rest.functions.is_quadratic.any():
         is_small = len(problem.rows.row) <= _LP_WORK
         if problem.is_feasible(point) and not is_small:
             return point
         return _dive(rest, _gradient(rest, point), deadline)
     candidates = [point, np.clip(guess, rest.lower, rest.upper)]
-    candidates += [] if deadline.passed else [_polish(rest, candidates[1])]
+    if not deadline.passed:
+        solved = _solve_if_convex(rest, deadline)
+        is_done = solved is not None and problem.is_feasible(solved)
+        start = candidates[1] if solved is None else solved
+        candidates.append(start if is_done else _polish(rest, start))
     return min(filter(problem.is_feasible, candidates), key=problem.cost, default=None)
+
+
+def _without_switched_off(problem: Problem) -> Problem:
+    """Fix at 0 what a row such as ``w <= 0`` leaves no other value."""
+    sides = problem.sides()[0]
+    alone = sides.where((np.diff(sides.starts) == 1)[sides.row] & ~sides.is_product)
+    above, below = (mask_of(alone.j[alone.coefficient * s > 0], problem.size) for s in (1, -1))
+    is_off = (above | (problem.upper == 0)) & (below | (problem.lower == 0)) & (above | below)
+    is_off[ONE] = False
+    return _fix(problem, is_off, np.zeros(problem.size)) if is_off.any() else problem
+
+
+def _solve_if_convex(problem: Problem, deadline: Deadline) -> Floats | None:
+    products = len(problem.functions.products.row)
+    if products > _LARGEST_QP or not is_convex(problem.one_sided_functions()[0]).all():
+        return None
+    margin = _CLEARANCE * 10 * problem.rows.magnitude * problem.rows.is_quadratic
+    inside = replace(
+        problem, row_lower=problem.row_lower + margin, row_upper=problem.row_upper - margin
+    )
+    if (point := solve_convex(inside, deadline)) is None:
+        return None
+    # An interior point misses its bounds by a hair. An LP puts the flat variables on them.
+    is_curved = mask_of(problem.functions.products.support, problem.size)
+    near = np.where(np.abs(point) < _CLEARANCE * 10, 0.0, point).clip(problem.lower, problem.upper)
+    for candidate in (_onto_rows(problem, near), _snapped(problem, point)):
+        if problem.is_feasible(candidate):
+            return candidate
+    rest = _fix(problem, is_curved, near)
+    found = _dive(rest, _gradient(rest, point), deadline)
+    return point if found is None else found
+
+
+def _onto_rows(problem: Problem, point: Floats) -> Floats:
+    """The least move, of the variables that are off their bounds, that meets the tight rows."""
+    rows, values = problem.rows, problem.rows(point)
+    misses = values.clip(problem.row_lower, problem.row_upper) - values
+    room = np.minimum(values - problem.row_lower, problem.row_upper - values)
+    is_tight = ~rows.is_quadratic & (room < 100 * _CLEARANCE * rows.magnitude)
+    is_free = (problem.lower < point) & (point < problem.upper) & (point != 0)
+    moved = point.copy()
+    if is_tight.any() and is_free.any():
+        matrix = rows[is_tight].jacobian(problem.size)[:, is_free]
+        moved[is_free] += lsqr(matrix, misses[is_tight], atol=1e-12, btol=1e-12)[0]
+    return moved.clip(problem.lower, problem.upper)
 
 
 def _fix(problem: Problem, chosen: Mask, point: Floats) -> Problem:

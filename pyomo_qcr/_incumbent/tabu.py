@@ -52,6 +52,7 @@ class TabuSearch:
         count, step_work = int(self._is_movable.sum()), size + 2 * len(entries) + len(keys) / 4
         self.width = int(np.clip(_WORK / step_work / count, 1, _WIDTH))
         self._steps = int(min(10 + 2 * count, 20 + _WORK / step_work / self.width))
+        self.work = self._steps * (3e-5 + 4e-9 * step_work * self.width)
         self._tenures = 1 + (count // 25) + np.arange(self.width) % min(10, 1 + count // 3)
 
     def improve(self, starts: Floats, deadline: Deadline) -> Floats:

@@ -88,7 +88,7 @@ def _premises(
     if epigraph and epigraph.row not in rewrite.replaced_rows:
         epigraph = None
     has_objective = rewrite.objective is not None or epigraph is not None
-    rests_on_all = has_objective or prepared.implied_bounds.count
+    rests_on_all = has_objective or prepared.implied_bounds.count or rewrite.rests_on_all_rows
     pressed = None
     if epigraph and epigraph.is_equation:
         slope = epigraph.stated.coefficient[epigraph.stated.j == epigraph.variable][0]

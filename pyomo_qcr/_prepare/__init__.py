@@ -121,12 +121,14 @@ def prepare(original: Problem, names: Names, is_shared: Mask, settings: Settings
 
     # An integer that only the rows hold in [0, 1] gets a bit: those rows may rest on x**2 = x.
     integers = integers_to_expand(problem, is_kept, declared.is_binary)
+    if settings.keeps_integers:
+        integers = integers[(problem.upper - problem.lower)[integers] == 1]
     expansion = Expansion.of(problem, integers)
     expanded = expansion.apply(problem, settings.max_size)
     added = np.zeros(expanded.functions.count - len(is_kept), dtype=bool)
     linearisation = linearise_mixed_products(expanded, np.concatenate([is_kept, added]))
     in_bits, in_long_form = weights_of_bits(problem, integers)
-    if settings.target == "any":
+    if settings.habits.needs_convexity:
         for place in np.flatnonzero((in_long_form > ROUNDED_WEIGHT) & is_nonconvex & ~is_kept)[:1]:
             _warn_of_wide_integers(names.row(int(place) - 1) if place else names.objective())
     return Prepared(

@@ -57,7 +57,10 @@ def _uncovered_products(functions: Quadratics, discrete: Mask) -> Iterator[tuple
 
 
 def refusal(problem: Problem, names: Names, subject: str, variable: int, bounds: bool) -> QCRError:
-    blamed, otherwise = names.variable(variable), "pass on_nonconvex='keep' to leave it as it is"
+    blamed, otherwise = (
+        names.variable(variable),
+        "pass on_nonconvex='tighten' or 'keep' to let it stay nonconvex",
+    )
     if not bounds:
         return QCRError(
             f"{subject} has no convex form: it is not convex in the continuous {blamed}. "

@@ -20,16 +20,13 @@ from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate.check import discrepancy
 from pyomo_qcr._reformulate.forms import Workspace
 from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
+from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
 from pyomo_qcr._reformulate.objective import write_objective
 from pyomo_qcr._reformulate.units import units
 from pyomo_qcr._settings import Settings
 
 logger = logging.getLogger("pyomo_qcr")
-
-_PIP_GUROBI = 200
-"""The most variables in a quadratic model under the licence that pip's Gurobi comes with."""
-_EXPANDABLE_TAIL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +66,7 @@ def reformulate(
 
 def _plain(plan: Plan, prepared: Prepared, settings: Settings) -> Plan:
     """A plan that rests on no multipliers and no bound."""
-    must_change = settings.target == "any" and not prepared.is_kept[0]
+    must_change = settings.habits.needs_convexity and not prepared.is_kept[0]
     reason = "The planned form failed its check, so a plainer one is written."
     form = Form.SHIFTED if must_change else Form.UNCHANGED
     return Plan(plan.objective, form, reason, status=plan.status, is_low_rank=plan.is_low_rank)
@@ -78,8 +75,7 @@ def _plain(plan: Plan, prepared: Prepared, settings: Settings) -> Plan:
 def _restate(prepared: Prepared, rewrite: Rewrite, wanted: Mask, settings: Settings) -> None:
     original = prepared.original
     restated = wanted & (rewrite.objective is not None)
-    if settings.target == "gurobi":
-        # Pyomo's interfaces to it refuse a ranged quadratic row, or drop its products unasked.
+    if settings.habits.drops_ranged_products:
         is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
         restated |= is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:]
     restated[rewrite.replaced_rows] = False
@@ -90,32 +86,37 @@ def _restate(prepared: Prepared, rewrite: Rewrite, wanted: Mask, settings: Setti
 
 def _within_licence(prepared: Prepared, plans: Sequence[Plan], settings: Settings) -> Rewrite:
     """Build again with fewer new variables, if that lets pip's Gurobi take the model."""
-    rewrite = _build(prepared, plans, settings, np.inf)
-    if rewrite.size - 1 <= _PIP_GUROBI:
+    most, rewrite = settings.habits.most_variables, _build(prepared, plans, settings, np.inf)
+    if rewrite.size - 1 <= most or prepared.original.size - 1 > most:
         return rewrite
     if not rewrite.applied_to(prepared.original).functions.is_product.any():
         return rewrite
-    changed = [plan for plan in plans if not plan.is_idle]
-    factored = sum(len(plan.objective.products.support) for plan in changed)
-    wanted = 0 if settings.target == "gurobi" else max(0, factored - _EXPANDABLE_TAIL)
-    if settings.target == "scip" or prepared.problem.size + wanted > _PIP_GUROBI + 1:
-        return rewrite
-    smaller = _build(prepared, plans, settings, _PIP_GUROBI + 1 - 2 * len(changed))
-    return smaller if smaller.size - 1 <= _PIP_GUROBI else rewrite
+    changed = sum(not plan.is_idle for plan in plans)
+    for reserve in (2 * changed, 5 * changed + 1):  # for floors, and then for slacks as well
+        smaller = _build(prepared, plans, settings, most + 1 - reserve)
+        if smaller.size - 1 <= most:
+            return smaller
+    return rewrite if settings.habits.needs_convexity else Rewrite(prepared.original.size)
 
 
 def _build(prepared: Prepared, plans: Sequence[Plan], settings: Settings, most: float) -> Rewrite:
     problem, epigraph = prepared.problem, prepared.epigraph
-    must_change = prepared.is_nonconvex & ~prepared.is_kept & (settings.target == "any")
+    must_change = prepared.is_nonconvex & ~prepared.is_kept & settings.habits.needs_convexity
     of_objective = [0, epigraph.row + 1] if epigraph else [0]
     changes_objective = must_change[of_objective].any() or not all(plan.is_idle for plan in plans)
     must_change[of_objective] = False
 
-    is_idle = settings.target != "any" and not changes_objective
+    stronger = {row: form for plan in plans for row, form in plan.rows.items()}
+    is_idle = not (settings.habits.needs_convexity or changes_objective or stronger)
     rewrite = Rewrite(prepared.original.size) if is_idle else prepared.begin_rewrite()
     space = Workspace(rewrite, problem.is_binary, most, settings.max_size)
     if changes_objective:
         write_objective(prepared, plans, space, settings)
+    for row, form in stronger.items():
+        unit = float(units(form.function())[0])
+        rewrite.add_inequalities("convexified", perspective(space, form, unit, settings.habits))
+        rewrite.replaced_rows.append(row)
+        rewrite.rests_on_all_rows, must_change[row + 1] = True, False
     _write_rows(prepared, np.flatnonzero(must_change[1:]), space, settings)
     return rewrite
 

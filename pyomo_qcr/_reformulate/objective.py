@@ -13,14 +13,16 @@ from pyomo_qcr._core.steps import objective_step
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate.forms import Workspace
 from pyomo_qcr._reformulate.forms.compact import compact
-from pyomo_qcr._reformulate.forms.lagrangian import convex_part, slack_part
+from pyomo_qcr._reformulate.forms.lagrangian import convex_part, nonconvex_part, slack_part
 from pyomo_qcr._reformulate.forms.landing import landing_switch
 from pyomo_qcr._reformulate.forms.largest import largest, largest_in_steps
 from pyomo_qcr._reformulate.forms.linearised import linearised
 from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
+from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
 from pyomo_qcr._reformulate.units import is_huge, is_tiny, units
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
+from pyomo_qcr._relaxation.perspective import Perspective
 from pyomo_qcr._settings import Settings
 
 _MOST_STEPS = 2e5
@@ -36,7 +38,7 @@ def write_objective(
     if bound == -np.inf:
         bound = float(whole.extremes(problem.lower, problem.upper)[0][0]) - constant
     unit = float(units(whole, 1e-4 * abs(bound + constant) if np.isfinite(bound) else 0.0)[0])
-    if (settings.target != "any" or is_tiny(whole)) and not prepared.epigraph:
+    if (not settings.habits.needs_convexity or is_tiny(whole)) and not prepared.epigraph:
         step = objective_step(problem)
         rewrite.step = step if max(abs(bound), whole.magnitude[0]) <= _MOST_STEPS * step else 0.0
 
@@ -62,7 +64,10 @@ def _form(plan: Plan, space: Workspace, unit: float, settings: Settings) -> Quad
     if isinstance(plan.form, Lagrangian):
         body = convex_part(space, plan.form, unit, settings)
         slacks = slack_part(space, plan.form, unit, settings)
+        slacks += nonconvex_part(space, plan.form, unit)
         body, has_slacks = body + slacks, len(slacks.row) > 0
+    elif isinstance(plan.form, Perspective):
+        body = perspective(space, plan.form, unit, settings.habits)
     elif plan.form is Form.UNCHANGED:
         body = objective
     else:

@@ -29,8 +29,12 @@ class Lagrangian:
     """The slack of McCormick's inequalities for binaries, weighted and summed."""
     slacks: Quadratics
     """The weighted slack of each quadratic inequality in binaries."""
-    is_exact: bool
-    """Whether the sum equals the objective at feasible points. If not, it is at most that."""
+    rest: Quadratics
+    """What the sum lacks of the objective at feasible points. It has no convex form."""
+
+    @property
+    def is_exact(self) -> bool:
+        return not len(self.rest.row)
 
 
 def lagrangian_of(certificate: Certificate, part: Part) -> Lagrangian | None:
@@ -55,13 +59,14 @@ def lagrangian_of(certificate: Certificate, part: Part) -> Lagrangian | None:
         for each in (slacks, cuts)
     )
     is_pair = ~cut_is_mixed & (np.diff(cuts.products.starts) == 1)
+    rest = [cuts[~is_pair], slacks[slack_is_mixed], -box.to_x(certificate.secants)]
     return Lagrangian(
         part.variables[: box.order],
         _factor_in_x(certificate),
         affine.renumbered(part.variables),
         cuts[is_pair].total().renumbered(part.variables),
         slacks[~slack_is_mixed].renumbered(part.variables),
-        bool(is_pair.all() and not slack_is_mixed.any() and not certificate.secants.count),
+        Quadratics.stack(rest).total().renumbered(part.variables),
     )
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_qcr._core.arrays import Ints, Mask, components, groups, mask_of, sums
+from pyomo_qcr._core.curvature import is_convex
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.proof import termwise_bound
 from pyomo_qcr._core.propagation import Box, enclosing_box
@@ -40,6 +41,16 @@ class Part:
         return bool(self.problem.is_binary[: self.order].any())
 
     @property
+    def multiplies_general_integers(self) -> bool:
+        return bool((self.problem.is_integer & ~self.problem.is_binary)[: self.order].any())
+
+    @cached_property
+    def is_convex_in_the_rest(self) -> bool:
+        """Whether every function is convex once the integers are fixed."""
+        terms, is_integer = self.problem.one_sided_functions()[0], self.problem.is_integer
+        return bool(is_convex(terms.where(~is_integer[terms.i] & ~is_integer[terms.j])).all())
+
+    @cached_property
     def product_count(self) -> int:
         """How many pairs of different variables are multiplied."""
         terms = self.problem.functions.products

@@ -13,6 +13,7 @@ from pyomo_qcr._core.curvature import Blocks
 from pyomo_qcr._core.prices import Prices
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._prepare.products import MixedProducts
 from pyomo_qcr._relaxation.coordinates import Coordinates
 from pyomo_qcr._relaxation.cuts.pool import Cuts
 from pyomo_qcr._relaxation.face import Face
@@ -125,10 +126,12 @@ def _bounds_in_block(problem: Problem, box: Coordinates) -> Quadratics:
     above = np.flatnonzero(smooth & np.isfinite(box.upper[: box.order]))
     terms = problem.one_sided_functions()[0].products
     concave = Blocks(terms.where(smooth[terms.i] & smooth[terms.j])).failing()
+    mixed = MixedProducts(Blocks(terms).failing(), problem.is_binary)
+    is_open = mask_of(np.append(concave.support, mixed.other[mixed.is_flat]), box.order)
     return Quadratics.stack(
         [
             -Quadratics.variables(below) + box.lower[below],
             Quadratics.variables(above) - box.upper[above],
-            box.secants(mask_of(concave.support, box.order) & box.is_bounded),
+            box.secants(is_open & box.is_bounded),
         ]
     )

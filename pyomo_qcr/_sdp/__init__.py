@@ -32,10 +32,5 @@ def choose_solver(name: str) -> Solver:
             )
         return Solver(name, mosek.solve_mosek, mosek.solve_mosek)
     if name == "clarabel":
-        if find_spec("clarabel") is None:
-            raise QCRError(
-                "sdp_solver='clarabel' needs Clarabel. Run `pip install clarabel`, "
-                "or pass sdp_solver='builtin'."
-            )
         return Solver(name, solve_clarabel, solve_clarabel)
     return Solver("builtin", solve_builtin, solve_builtin)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pyomo_qcr._core.clock import Deadline, Stopwatch
 from pyomo_qcr._sdp import Solver
+from pyomo_qcr._search.goal import Gap
+from pyomo_qcr._search.progress import Progress
 from pyomo_qcr._settings import Settings
 
 
@@ -16,27 +17,17 @@ class Context:
     solver: Solver
     deadline: Deadline
     watch: Stopwatch
-    sign: float
-    """-1 if the model maximises."""
-    against_cuts: str | None = None
-    """A reason, from the whole model, for ``cuts='auto'`` to choose none."""
-    part_number: int = 0
-    bits: int = 0
-    """How many of this part's variables are the bits of integers."""
+    progress: Progress
+    gap: Gap = field(default_factory=Gap)
+    is_raced: bool = False
+    """Whether a MIP solver runs beside us. Then we need not guess how soon it would finish."""
+    share: float = 1.0
+    """This part's share of the work that ``effort='auto'`` may spend."""
     other_bounds: float = 0.0
     """The objective's constant, plus the bounds of the other parts."""
     other_costs: float = 0.0
     """The same for their incumbents. It is infinite until each has one."""
 
-    def show_header(self) -> None:
-        self._print("part", "round", "cuts", "bound", "incumbent", "time")
-
-    def show(self, round_number: int, cuts: int, bound: float, cost: float) -> None:
-        """Print this part's progress as that of the whole model, in the model's own sense."""
-        values = (bound + self.other_bounds, cost + self.other_costs)
-        cells = [f"{self.sign * value:.8g}" if math.isfinite(value) else "-" for value in values]
-        self._print(self.part_number, round_number, cuts, *cells, f"{self.watch.elapsed:.2f} s")
-
-    def _print(self, *cells: object) -> None:
-        if self.settings.tee:
-            print("{:>6} {:>6} {:>6} {:>16} {:>16} {:>10}".format(*cells), flush=True)
+    def show(self, who: str, bound: float, cost: float, open_nodes: int | None = None) -> None:
+        """Note this part's progress as that of the whole model."""
+        self.progress.note(who, bound + self.other_bounds, cost + self.other_costs, open_nodes)

@@ -5,12 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from pyomo_qcr._choice.linear_relaxation import LinearRelaxation
-from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.arrays import Floats, sums
 from pyomo_qcr._core.linear_program import InfeasibleError, LinearProgram
 from pyomo_qcr._core.quadratics import ONE
@@ -26,6 +23,7 @@ from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.shor import NO_ROW, Relaxation, shor_relaxation
 from pyomo_qcr._sdp.program import Backend, Effort, Solution, Status
 from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.goal import Goal
 
 logger = logging.getLogger("pyomo_qcr")
 
@@ -49,13 +47,11 @@ class Round:
 class Study:
     def __init__(self, part: Part, incumbent: Incumbent, context: Context) -> None:
         self.part, self.incumbent, self.context = part, incumbent, context
-        self.rounds, self._best_bound = 0, -np.inf
-        self.shown_ceiling = np.inf
-        """A branch's bound holds for the whole part only up to this."""
+        self.goal = Goal.of(part.problem, context.gap, context.other_costs)
         self.shor = self._solve_shor()
         self.status = self.shor.solution.status
         self.search(self.shor)
-        self._show(self.shor)
+        context.show("sdp", self.shor.bound, incumbent.cost)
 
     def next_round(
         self, last: Round, families: Collection[str], tolerance: float, exact_below: int = 0
@@ -76,7 +72,7 @@ class Study:
             certificate = best_certificate(relaxation, solution.multipliers)
         is_better = certificate is not None and certificate.bound > last.bound
         following = Round(relaxation, solution, certificate if is_better else last.certificate)
-        self._show(following)
+        self.context.show("cuts", following.bound, self.incumbent.cost)
         return following
 
     def is_out_of_time(self) -> bool:
@@ -107,18 +103,8 @@ class Study:
         vectors, others = self._vectors(latest)
         return np.concatenate([vectors @ vectors[ONE], others])
 
-    def unchanged_plan(self, reason: str) -> Plan:
-        """The objective as it is, with Shor's bound."""
-        objective, bound = self.part.objective, self.shor.bound
-        return Plan(objective, Form.UNCHANGED, reason, bound, status=self.status)
-
-    def lp_bound(self, goal: float) -> float | None:
-        with self.context.watch.step("cuts"):
-            return self._lp.bound_if_reached(goal)
-
-    @cached_property
-    def _lp(self) -> LinearRelaxation:
-        return LinearRelaxation(self.part.problem, self.mean(self.shor), self.context.deadline)
+    def is_closed(self, bound: float) -> bool:
+        return self.goal.distance(bound, self.incumbent.cost) <= 0
 
     def _vectors(self, latest: Round) -> tuple[Floats, Floats]:
         box, solution = latest.relaxation.coordinates, latest.solution
@@ -161,7 +147,7 @@ class Study:
         try:
             solution = backend(relaxation.sdp, effort, start)
         except Exception as error:  # any multipliers give an exact model, zeros included
-            logger.warning("The SDP solver failed with %r.", error)
+            logger.warning("The SDP solver failed: %s: %s", type(error).__name__, error)
             return Solution.blank(relaxation.sdp, Status.FAILED)
         numbers = solution.multipliers, solution.factor, solution.scalars
         if solution.factor.size and all(np.isfinite(each).all() for each in numbers):
@@ -174,12 +160,6 @@ class Study:
         weights = np.abs(relaxation.split(multipliers)[0]) * relaxation.rows.magnitude
         known = relaxation.origin != NO_ROW
         return sums(relaxation.origin[known], weights[known], self.part.problem.rows.count)
-
-    def _show(self, latest: Round) -> None:
-        self._best_bound = max(self._best_bound, min(latest.bound, self.shown_ceiling))
-        cuts = latest.relaxation.cuts.count
-        self.context.show(self.rounds, cuts, self._best_bound, self.incumbent.cost)
-        self.rounds += 1
 
 
 def _warn_of_a_shortfall(

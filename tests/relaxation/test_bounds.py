@@ -5,11 +5,11 @@ from itertools import combinations, product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo_qcr._relaxation.branching import branches
 
 from benchmarks import generators
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._modeling.read import read
-from pyomo_qcr._relaxation.branching import branches
 from pyomo_qcr._relaxation.certificate import certify
 from pyomo_qcr._relaxation.cuts.separation import separate
 from pyomo_qcr._relaxation.parts import split

@@ -46,11 +46,11 @@ def _mccormick_form(
     pairs: Quadratics, order: int, space: Workspace, settings: Settings
 ) -> Quadratics:
     """Where the products stay in one row, the solver's presolve linearises them."""
-    count, target, rewrite = len(pairs.products.row), settings.target, space.rewrite
+    count, target, rewrite = len(pairs.products.row), settings.habits, space.rewrite
     is_small = count <= min(space.room, _PRODUCTS_PER_VARIABLE * order)
-    if not count or target == "scip" or (target == "any" and is_small):
+    if not count or (is_small if target.needs_convexity else not target.linearises_well):
         return linearised(space, pairs)
-    if target == "any":
+    if target.needs_convexity:
         return largest(
             rewrite, "slack", shifted(space, pairs, linearise=False, factor=False), 0.0, 0.0
         )
@@ -59,3 +59,10 @@ def _mccormick_form(
         "slack_row", pairs - slack
     )
     return slack
+
+
+def nonconvex_part(space: Workspace, lagrangian: Lagrangian, unit: float) -> Quadratics:
+    """In a row of its own, the rest gets the solver's envelopes, and the squares stay convex."""
+    if lagrangian.is_exact:
+        return lagrangian.rest
+    return largest(space.rewrite, "slack", lagrangian.rest * (1 / unit), 0.0, 0.0)

@@ -1,87 +1,133 @@
-"""Triangle inequalities, and their extension to five and seven variables.
+"""Triangle inequalities, and their extension to five variables.
 
-An odd number of signs cannot add up to 0, so the square of their sum is at least 1. The constant 1
-counts as a sign, which makes McCormick's inequalities for binaries triangles too. Literal ``k`` is
-sign ``k``, and literal ``k + count`` is its negation.
+An odd number k of signs cannot add up to 0, so their pairwise products add up to at least
+``(1 - k) / 2``. That is linear in each sign, so it holds for any values from -1 to 1. The constant
+1 counts as a sign, which makes McCormick's inequalities triangles too.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, Ints
+from pyomo_qcr._core.arrays import Floats, Ints, Mask
 from pyomo_qcr._core.quadratics import ONE, Quadratics
-from pyomo_qcr._relaxation.coordinates import Coordinates
-from pyomo_qcr._relaxation.cuts.pool import Cuts, most_violated
+
+WIDTH = 5
+_FIRST, _SECOND = np.triu_indices(WIDTH, 1)
 
 
-def pair_cuts(box: Coordinates, factor: Floats, tolerance: float, limit: int) -> Cuts:
-    """McCormick's inequalities for binaries."""
-    moments = _sign_moments(box, factor)
-    count = len(moments)
-    i, j = (index + 1 for index in np.triu_indices(count - 1, 1))
+@dataclass(frozen=True, eq=False)
+class Cliques:
+    """A row for each inequality, with its variables and their signs. A sign of 0 pads it."""
+
+    members: Ints
+    signs: Ints
+
+    @classmethod
+    def of(cls, members: Sequence[Ints], signs: Sequence[Ints | Floats | int]) -> Cliques:
+        """From columns."""
+        shape = len(members[0]), WIDTH
+        cliques = cls(np.zeros(shape, dtype=np.int32), np.zeros(shape, dtype=np.int8))
+        for place, (member, sign) in enumerate(zip(members, signs, strict=True)):
+            cliques.members[:, place], cliques.signs[:, place] = member, sign
+        return cliques
+
+    @classmethod
+    def none(cls, count: int = 0) -> Cliques:
+        return cls.of([np.zeros(count, dtype=int)], [0])
+
+    @classmethod
+    def stack(cls, parts: Sequence[Cliques]) -> Cliques:
+        return cls(np.vstack([p.members for p in parts]), np.vstack([p.signs for p in parts]))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __getitem__(self, chosen: Mask | Ints) -> Cliques:
+        return Cliques(self.members[chosen], self.signs[chosen])
+
+    @property
+    def sizes(self) -> Ints:
+        return 3 * (self.signs[:, 0] != 0) + 2 * (self.signs[:, -1] != 0)
+
+    def functions(self) -> Quadratics:
+        """At most 0, in terms that are not merged."""
+        weights = -self.signs[:, _FIRST] * self.signs[:, _SECOND]
+        left, right, used = self.members[:, _FIRST], self.members[:, _SECOND], weights != 0
+        row = np.repeat(np.arange(len(self)), self.sizes * (self.sizes - 1) // 2)
+        low, high = np.minimum(left, right)[used], np.maximum(left, right)[used]
+        return Quadratics(len(self), row, low, high, weights[used].astype(float))
+
+    @property
+    def constants(self) -> Floats:
+        return np.asarray((1 - self.sizes) / 2)
+
+    def renamed(self, place: Ints, sign: Floats) -> Cliques:
+        """With ``sign[k]`` times variable ``place[k]`` for each variable k."""
+        signs = self.signs * sign.astype(np.int8)[self.members]
+        return Cliques(place.astype(np.int32)[self.members], signs)
+
+    def distinct(self, codes: Ints) -> Ints:
+        """The first of each set of equal cliques, given a large random code for each variable."""
+        return np.unique(np.abs((codes[self.members] * self.signs).sum(axis=1)), True)[1]
+
+    @property
+    def repeats_a_member(self) -> Mask:
+        same = self.members[:, _FIRST] == self.members[:, _SECOND]
+        return np.asarray((same & (self.signs[:, _SECOND] != 0)).any(axis=1))
+
+
+def most_violated(violations: Floats, tolerance: float, limit: int) -> Ints:
+    violated = np.flatnonzero(violations > tolerance)
+    return violated[np.argsort(-violations[violated], kind="stable")[:limit]]
+
+
+def violated_pairs(moments: Floats, tolerance: float, limit: int) -> Cliques:
+    """McCormick's inequalities: the triangles that hold the constant."""
+    i, j = (index + 1 for index in np.triu_indices(len(moments) - 1, 1))
     left, right = np.array([[1], [1], [-1], [-1]]), np.array([[1], [-1], [1], [-1]])
     slack = 1 + left * moments[ONE, i] + right * moments[ONE, j] + left * right * moments[i, j]
     case, pair = np.unravel_index(most_violated(-slack.ravel(), tolerance, limit), slack.shape)
-    members = [0 * pair + ONE, i[pair] + count * (case // 2), j[pair] + count * (case % 2)]
-    return _clique_cuts(box, np.column_stack(members))
+    return Cliques.of([0 * pair + ONE, i[pair], j[pair]], [1, left[case, 0], right[case, 0]])
 
 
-def triangle_cuts(box: Coordinates, factor: Floats, tolerance: float, limit: int) -> Cuts:
-    """The candidates are the best third member for each pair."""
-    moments = _sign_moments(box, factor)
-    count = len(moments)
-    third, reach = np.zeros((2, count, count), dtype=np.int64), np.zeros((2, count, count))
-    signs = np.array([1, -1], dtype=np.float32)[:, None, None]
-    for i in range(1, count - 2):
-        pull = np.abs(moments[i, i + 1 :] + signs * moments[i + 1 :, i + 1 :])
-        third[:, i, i + 1 :] = i + 1 + pull.argmax(axis=2)
-        reach[:, i, i + 1 :] = pull.max(axis=2)
-    chosen = most_violated(
-        (reach - 1 - signs * moments).ravel() * (reach > 0).ravel(), tolerance, limit
-    )
-    negated, first, second = np.unravel_index(chosen, reach.shape)
-    last = third[negated, first, second]
-    is_aligned = moments[first, last] + (1 - 2 * negated) * moments[second, last] > 0
-    literals = np.column_stack([first, second + count * negated, last + count * is_aligned])
-    return _clique_cuts(box, literals[last != second])
+def violated_triangles(moments: Floats, tolerance: float, limit: int) -> Cliques:
+    """A violated triangle has a product under -1/3. Each such pair gets its best third member."""
+    i, j = np.nonzero(np.triu(np.abs(moments) > (1 + tolerance) / 3, 1))
+    sign, every = -np.sign(moments[i, j]), np.arange(len(i))
+    field = moments[j] * sign[:, None]
+    field += moments[i]
+    field[every, i] = field[every, j] = 0.0
+    k = np.abs(field).argmax(axis=1)
+    pull = field[every, k]
+    chosen = most_violated(np.abs(pull) + np.abs(moments[i, j]) - 1, tolerance, limit)
+    return Cliques.of([i, j, k], [1, sign, np.where(pull > 0, -1, 1)])[chosen]
 
 
-def grown_cuts(box: Coordinates, factor: Floats, seeds: Ints, tolerance: float, limit: int) -> Cuts:
-    """Add the two best literals to each seed, then give each member one chance to be replaced."""
-    moments = _sign_moments(box, factor)
-    count, size = len(moments), seeds.shape[1] + 2
-    if count < size or not len(seeds):
-        return Cuts.none()
-    signed = np.vstack([moments, -moments])
-    literals, every = np.pad(seeds, ((0, 0), (0, 2))), np.arange(len(seeds))
-    field, is_member = signed[seeds].sum(axis=1), np.zeros((len(seeds), count), dtype=bool)
-    is_member[every[:, None], seeds % count] = True
-    for step, place in enumerate([size - 2, size - 1, *range(size)]):
-        if step >= 2:
-            field -= signed[literals[:, place]]
-            is_member[every, literals[:, place] % count] = False
-        best = np.where(is_member, -1, np.abs(field)).argmax(axis=1)
-        literals[:, place] = best + count * (field[every, best] > 0)
-        field += signed[literals[:, place]]
-        is_member[every, best] = True
-    squares = (field[every[:, None], literals % count] * np.where(literals < count, 1, -1)).sum(1)
-    first = np.unique(np.sort(literals % count), axis=0, return_index=True)[1]
-    chosen = first[most_violated((1 - squares[first]) / 2, tolerance, limit)]
-    return _clique_cuts(box, literals[chosen])
+def violated_pentagons(moments: Floats, triangles: Cliques, tolerance: float) -> Cliques:
+    """Add the two best members to each triangle, then give each old one a chance to be replaced."""
+    count, every = len(moments), np.arange(len(triangles))
+    if count < WIDTH:
+        return Cliques.none()
+    others = moments - np.diag(moments.diagonal())
+    signed = np.vstack([others, -others])
+    members, signs = triangles.members.copy(), triangles.signs.copy()
 
+    def row_of(place: int) -> Floats:
+        return np.asarray(signed[members[:, place] + count * (signs[:, place] < 0)])
 
-def _sign_moments(box: Coordinates, factor: Floats) -> Floats:
-    vectors = box.signs.jacobian(box.order) @ factor
-    vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-9)
-    return np.asarray(vectors @ vectors.T, dtype=np.float32)
-
-
-def _clique_cuts(box: Coordinates, literals: Ints) -> Cuts:
-    count, size = literals.shape
-    negated, member = np.divmod(literals, box.signs.count)
-    a, b = np.triu_indices(size, 1)
-    weights = np.where(negated[:, a] == negated[:, b], -1.0, 1.0)
-    rows = np.arange(count)[:, None]
-    in_signs = Quadratics.from_terms(count, rows, member[:, a], member[:, b], weights)
-    return Cuts.of(in_signs.substituted(box.signs) + (1 - size) / 2, literals)
+    field = row_of(0) + row_of(1) + row_of(2)
+    for place in (3, 4, 0, 1, 2):
+        if place < 3:
+            field -= row_of(place)
+        pull = np.abs(field)
+        taken = [k for k in range(WIDTH if place < 3 else place) if k != place]
+        pull[every[:, None], members[:, taken]] = -1
+        members[:, place] = best = pull.argmax(axis=1)
+        signs[:, place] = np.where(field[every, best] > 0, -1, 1)
+        field += row_of(place)
+    violations = -(field[every[:, None], members] * signs).sum(axis=1) / 2 - (WIDTH - 1) / 2
+    return Cliques(members, signs)[violations > tolerance]

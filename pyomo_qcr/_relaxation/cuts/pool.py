@@ -7,26 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.arrays import Ints, Mask
 from pyomo_qcr._core.quadratics import Quadratics
-
-LARGEST_CLIQUE = 7
-NO_LITERAL = -1
+from pyomo_qcr._relaxation.cuts.cliques import Cliques
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
     functions: Quadratics
     """Functions of z that are at most 0 at feasible points."""
-    literals: Ints
-    """The members of each clique inequality, padded with ``NO_LITERAL``."""
+    cliques: Cliques
+    """The members of each cut, or padding alone if it is of another family."""
 
     @classmethod
-    def of(cls, functions: Quadratics, cliques: Ints | None = None) -> Cuts:
-        literals = np.full((functions.count, LARGEST_CLIQUE), NO_LITERAL)
-        if cliques is not None:
-            literals[:, : cliques.shape[1]] = cliques
-        return cls(functions, literals)
+    def of(cls, functions: Quadratics) -> Cuts:
+        return cls(functions, Cliques.none(functions.count))
+
+    @classmethod
+    def of_cliques(cls, cliques: Cliques, signs: Quadratics) -> Cuts:
+        """``signs`` gives each member as a function of z."""
+        return cls(cliques.functions().substituted(signs) + cliques.constants, cliques)
 
     @classmethod
     def none(cls) -> Cuts:
@@ -35,24 +35,16 @@ class Cuts:
     @classmethod
     def stack(cls, parts: Sequence[Cuts]) -> Cuts:
         functions = Quadratics.stack([part.functions for part in parts])
-        return cls(functions, np.concatenate([part.literals for part in parts]))
+        return cls(functions, Cliques.stack([part.cliques for part in parts]))
 
     @property
     def count(self) -> int:
         return self.functions.count
 
     def __getitem__(self, chosen: Mask | Ints) -> Cuts:
-        return Cuts(self.functions[chosen], self.literals[chosen])
-
-    def cliques(self, size: int) -> Ints:
-        return self.literals[(self.literals != NO_LITERAL).sum(axis=1) == size, :size]
+        return Cuts(self.functions[chosen], self.cliques[chosen])
 
     def distinct(self, order: int) -> Cuts:
         """The first of each set of equal cuts, told apart by their values at a random point."""
         values = self.functions(np.random.default_rng(0).normal(size=order))
         return self[np.sort(np.unique(values.round(11), return_index=True)[1])]
-
-
-def most_violated(violations: Floats, tolerance: float, limit: int) -> Ints:
-    violated = np.flatnonzero(violations > tolerance)
-    return violated[np.argsort(-violations[violated], kind="stable")[:limit]]

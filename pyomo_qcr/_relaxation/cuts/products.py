@@ -7,7 +7,8 @@ import numpy as np
 from pyomo_qcr._core.arrays import Floats, Mask
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.coordinates import Coordinates
-from pyomo_qcr._relaxation.cuts.pool import Cuts, most_violated
+from pyomo_qcr._relaxation.cuts.cliques import most_violated
+from pyomo_qcr._relaxation.cuts.pool import Cuts
 
 _MOST_ROWS = 1000
 

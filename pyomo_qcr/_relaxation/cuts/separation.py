@@ -7,14 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._relaxation.cuts.cliques import grown_cuts, pair_cuts, triangle_cuts
+from pyomo_qcr._relaxation.cuts.cliques import (
+    violated_pairs,
+    violated_pentagons,
+    violated_triangles,
+)
 from pyomo_qcr._relaxation.cuts.pool import Cuts
 from pyomo_qcr._relaxation.cuts.products import mccormick_cuts, rlt_cuts
 from pyomo_qcr._relaxation.shor import Relaxation
 from pyomo_qcr._sdp.program import Solution
 
 _IDLE = 1e-7
-_SEED_SIZES = {"pentagon": 3, "heptagon": 5}
 
 
 def separate(
@@ -25,17 +28,23 @@ def separate(
     of_cuts = relaxation.split(solution.multipliers)[1]
     is_active = of_cuts > _IDLE * of_cuts.max(initial=0.0)
     found = [active := relaxation.cuts[is_active]]
+    vectors = box.signs.jacobian(order) @ factor
+    vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-9)
+    moments, cliques = np.asarray(vectors @ vectors.T, dtype=np.float32), []
     if "triangle" in families:
-        found.append(triangle_cuts(box, factor, tolerance, 15 * order))
+        cliques.append(violated_triangles(moments, tolerance, 30 * order))
+    if "pentagon" in families:
+        seeds = active.cliques[active.cliques.sizes == 3]
+        cliques.append(
+            violated_pentagons(moments, seeds[np.arange(len(seeds)) < 5 * order], tolerance)
+        )
     if "mccormick" in families:
-        found.append(pair_cuts(box, factor, tolerance, 10 * order))
+        cliques.append(violated_pairs(moments, tolerance, 10 * order))
         found.append(mccormick_cuts(box, factor, tolerance, 5 * order))
     if "rlt" in families:
         linear = relaxation.rows[~relaxation.is_equation & ~relaxation.rows.is_quadratic]
         found.append(rlt_cuts(box, linear, factor, tolerance, 2 * order))
-    for family, size in _SEED_SIZES.items():
-        if family in families:
-            found.append(grown_cuts(box, factor, active.cliques(size), tolerance, 5 * order))
+    found += [Cuts.of_cliques(each, box.signs) for each in cliques]
     cuts = Cuts.stack(found).distinct(order)
     added = cuts.count - active.count
     of_rows = solution.multipliers[: len(solution.multipliers) - len(of_cuts)]

@@ -1,0 +1,85 @@
+"""The plan for a convex part with variables that binaries switch off."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._core.arrays import Floats, Mask, mask_of
+from pyomo_qcr._core.curvature import is_convex
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.proof import rounding
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._incumbent import Incumbent
+from pyomo_qcr._prepare.helpers import helper_values
+from pyomo_qcr._prepare.on_off import Switches, find_switches
+from pyomo_qcr._relaxation.parts import Part
+from pyomo_qcr._relaxation.perspective import perspectives
+from pyomo_qcr._relaxation.tangents import reach_of, tangent_bound
+from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._search.context import Context
+
+_MOST_ROWS = 50
+_MOST_TERMS = 2e7
+
+
+def on_off_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan | None:
+    problem = part.problem
+    if problem.is_binary[1 : part.order].all() or not problem.is_binary.any():
+        return None
+    functions, places = problem.one_sided_functions()
+    switches = find_switches(problem)
+    if (
+        not len(switches.variables)
+        or functions.count > _MOST_ROWS
+        or not is_convex(functions).all()
+    ):
+        return None
+    linear = problem.with_rows(~problem.rows.is_quadratic)
+    linear = replace(linear, lower=part.enclosure[0], upper=part.enclosure[1])
+    reach = np.nan_to_num(reach_of(linear), posinf=0.0)
+    functions, errors = _without_helpers(problem, functions, switches, reach)
+    with context.watch.step("sdp"):
+        stated = replace(linear, lower=problem.lower, upper=problem.upper)
+        if (found := perspectives(stated, functions, switches, context.deadline)) is None:
+            return None
+        forms, point = found
+        convex = Quadratics.stack([form.function() for form in forms])
+        errors += rounding(8) * (abs(functions)(reach) + abs(convex)(reach))
+        bound = tangent_bound(linear, convex, errors, point, context.deadline)
+    with context.watch.step("start"):
+        incumbent.round_switches(point, switches, context.deadline)
+    context.show("sdp", bound, incumbent.cost)
+    objective, *rows = (form.renumbered(part.variables) for form in forms)
+    return Plan(
+        part.objective,
+        objective if len(objective.d) else Form.UNCHANGED,
+        "Binaries switch continuous variables off, so their squares get the perspective's bound.",
+        bound,
+        status=Status.INACCURATE,
+        is_low_rank=True,
+        rows={
+            int(part.rows[place - 1]): form
+            for place, form in zip(places[1:], rows, strict=True)
+            if len(form.d)
+        },
+        options=context.settings.habits.for_expanded_squares,
+    )
+
+
+def _without_helpers(
+    problem: Problem, functions: Quadratics, switches: Switches, reach: Floats
+) -> tuple[Quadratics, Floats]:
+    """The functions in the switched variables, and how far rounding can have moved each."""
+    is_switched: Mask = mask_of(switches.variables, problem.size)
+    values, products = helper_values(problem, is_switched), functions.products
+    lengths, multiplied = np.diff(values.starts), products.support
+    helpers = (lengths[multiplied] > 1).sum()
+    # A few factors have too low a rank to add to the diagonal, and keep the model sparse.
+    is_factor_model = 2 * helpers < is_switched[multiplied].sum()
+    if is_factor_model or (lengths[products.i] * lengths[products.j]).sum() > _MOST_TERMS:
+        return functions, np.zeros(functions.count)
+    errors = rounding(4 * np.diff(functions.starts)) * abs(functions)(abs(values)(reach))
+    return functions.substituted(values), errors

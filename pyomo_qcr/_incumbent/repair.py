@@ -1,0 +1,44 @@
+"""The last resort for a start: let HiGHS find integers near a guess that the linear rows allow."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.problem import Problem
+
+_MOST_TERMS = 5000
+_NODES = 20
+
+
+def nearest_integer_point(problem: Problem, guess: Floats, deadline: Deadline) -> Floats | None:
+    """The point still has to be completed and checked. Any point ends the search."""
+    linear = problem.with_rows(~problem.rows.is_quadratic)
+    if (
+        not (0 < len(linear.rows.row) <= _MOST_TERMS and problem.is_integer.any())
+        or deadline.passed
+    ):
+        return None
+    width = problem.upper - problem.lower
+    is_pulled = problem.is_integer & np.isfinite(width) & (width > 0)
+    pull = np.zeros(problem.size)
+    pull[is_pulled] = 1 - 2 * (guess - problem.lower)[is_pulled] / width[is_pulled]
+    result = milp(
+        pull,
+        integrality=problem.is_integer,
+        bounds=Bounds(problem.lower, problem.upper),
+        constraints=LinearConstraint(
+            linear.rows.jacobian(problem.size), linear.row_lower, linear.row_upper
+        ),
+        options={
+            "node_limit": _NODES,
+            "mip_rel_gap": 1e9,
+            "time_limit": min(deadline.remaining, 1e9),
+        },
+    )
+    if result.x is None:
+        return None
+    point = np.where(problem.is_integer, result.x.round(), result.x)
+    return np.asarray(point.clip(problem.lower, problem.upper))

@@ -1,0 +1,57 @@
+"""When a bound is close enough to the incumbent's cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.steps import objective_step, rounded_up
+from pyomo_qcr._core.tolerances import RELATIVE_GAP
+
+_EXACT = 1e-10
+_NEARLY_ALL = 1 - 1e-4
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A gap that counts as closed. The default leaves a MIP solver half of its own."""
+
+    relative: float = RELATIVE_GAP / 2
+    absolute: float = 0.0
+
+
+@dataclass(frozen=True)
+class Goal:
+    step: float
+    magnitude: float
+    is_discrete: bool
+    gap: Gap
+    other_costs: float
+    """The rest of the model's cost, since a relative gap is relative to the whole."""
+
+    @classmethod
+    def of(cls, problem: Problem, gap: Gap, other_costs: float) -> Goal:
+        magnitude, is_discrete = problem.objective.magnitude[0], problem.is_integer[1:].all()
+        return cls(objective_step(problem), float(magnitude), bool(is_discrete), gap, other_costs)
+
+    def size(self, cost: float) -> float:
+        return min(abs(cost), abs(cost + self.other_costs)) + 1e-6 * self.magnitude
+
+    def tolerance(self, cost: float) -> float:
+        relative = self.gap.relative * self.size(cost)
+        return max(relative, self.gap.absolute, self.step * _NEARLY_ALL, 1e-8 * self.magnitude)
+
+    def distance(self, bound: float, cost: float) -> float:
+        """How much the bound must still rise."""
+        return np.inf if cost == np.inf else cost - self.tolerance(cost) - bound
+
+    def cutoff(self, cost: float) -> float:
+        """SCIP allows no gap by default, so in integers the tree aims at none."""
+        if not self.is_discrete or self.gap != Gap():
+            return cost - self.tolerance(cost)
+        return cost - max(self.step * _NEARLY_ALL, _EXACT * (abs(cost) + 100 * self.magnitude))
+
+    def rounded(self, bound: float) -> float:
+        return rounded_up(bound, self.step)

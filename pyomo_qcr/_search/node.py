@@ -1,0 +1,198 @@
+"""Bound one node, and prune it or branch. A worker needs nothing but this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.linear_program import InfeasibleError, LinearProgram
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.proof import proved_sum, rounding
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._core.threads import blas_threads
+from pyomo_qcr._relaxation.bounded import Bounded
+from pyomo_qcr._relaxation.local import LocalRelaxation
+from pyomo_qcr._relaxation.region import Region
+from pyomo_qcr._search.branching import branches
+from pyomo_qcr._search.elimination import Optimum, eliminate
+from pyomo_qcr._search.iterate import Inheritance, Iterate
+from pyomo_qcr._search.tuning import Tuning
+
+_WORK_PER_NODE, _WORK_PER_TERM = 1.5e-3, 1.5e-6
+_WORK_PER_LP = 5e-3
+_ROOT_SETTLING = 3
+_NEAR = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    region: Region
+    bound: float = -np.inf
+    estimate: float = -np.inf
+    """What its parent's SDP seemed to be worth. It orders the search, and proves nothing."""
+    depth: int = 0
+    parent: Inheritance | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    bounded: Bounded
+    node: Node
+    cutoff: float
+    """A node whose bound reaches this is pruned."""
+    accuracy: float
+    """A difference in cost that the SDP must resolve."""
+    tuning: Tuning
+    work: float = 0.0
+    """Go on into the node's subtree until this much is done."""
+    most_work: float = np.inf
+    """Cut a node short at this much."""
+
+
+@dataclass(eq=False)
+class Outcome:
+    open: list[Node] = field(default_factory=list)
+    settled: float = np.inf
+    """The least bound of the nodes that are done with."""
+    points: list[Floats] = field(default_factory=list)
+    """Points that may be feasible."""
+    gains: list[float] = field(default_factory=list)
+    """How far each node's estimate rose above its parent's."""
+    nodes: int = 0
+    work: float = 0.0
+
+
+def explore(task: Task, deadline: Deadline) -> Outcome:
+    """The same task gives the same outcome, unless time runs out."""
+    outcome = Outcome([task.node])
+    while True:
+        _visit(outcome.open.pop(), task, outcome, deadline)
+        if not outcome.open or outcome.work >= task.work or deadline.passed:
+            return outcome
+
+
+def explore_in_a_worker(task: Task, seconds: float) -> Outcome:
+    with blas_threads(1, 0):
+        return explore(task, Deadline.after(seconds))
+
+
+def _visit(node: Node, task: Task, outcome: Outcome, deadline: Deadline) -> None:
+    bounded, tuning = task.bounded, task.tuning
+    outcome.nodes += 1
+    outcome.work += _WORK_PER_NODE * (1 + bool(bounded.problem.rows.count))
+    outcome.work += _WORK_PER_TERM * (len(bounded.problem.rows.row) + len(bounded.rows.row))
+    if (region := bounded.tightened(node.region)) is None:
+        return
+    entries = tuning.leaf_entries if node.depth else tuning.root_entries
+    if (exact := _enumerated(bounded, region, entries, is_root=not node.depth)) is None:
+        iterate = Iterate(LocalRelaxation(bounded, region), node.parent, task.accuracy, tuning)
+        bound = max(node.bound, _rounds(iterate, not node.depth, task, deadline))
+        outcome.work += iterate.work
+        outcome.gains += [iterate.value - node.estimate] * bool(node.depth)
+        outcome.points.append(iterate.rounded_mean()[: bounded.original.size])
+        if bound < task.cutoff and (regions := branches(iterate)):
+            parent, estimate = iterate.inheritance(), max(bound, iterate.value)
+            outcome.open += [
+                Node(each, bound, estimate, node.depth + 1, parent) for each in regions
+            ]
+            return
+        exact = (
+            Optimum(bound, None, 0.0) if bound >= task.cutoff else _linear(bounded, region, bound)
+        )
+    outcome.work += exact.work
+    outcome.settled = min(outcome.settled, max(node.bound, exact.bound))
+    outcome.points += [] if exact.point is None else [exact.point]
+
+
+def _rounds(iterate: Iterate, is_root: bool, task: Task, deadline: Deadline) -> float:
+    """Add cuts while they look likely to prune the node. Then settle the multipliers to prove it."""
+    tuning, cutoff = task.tuning, task.cutoff
+    horizon = tuning.root_horizon if is_root else tuning.horizon
+    values, bound, settling, is_settling = [], -np.inf, 0, False
+    for number in deadline.steps(tuning.most_rounds):
+        if is_settling:
+            iterate.descend(tuning.settling_penalty, 1, tuning.updates * tuning.steps)
+        else:
+            if number:
+                iterate.separate(pentagons=not is_root or number > 3)
+            iterate.descend(tuning.penalty, tuning.updates, tuning.steps)
+        values.append(iterate.value)
+        if iterate.work >= task.most_work:
+            break
+        if iterate.value >= cutoff - _NEAR * task.accuracy:
+            if (bound := max(bound, iterate.bound_at_a_point())) >= cutoff:
+                return bound
+        if iterate.value >= cutoff:
+            latest, settling = iterate.bound(), settling + 1
+            if (bound := max(bound, latest)) >= cutoff or settling >= tuning.most_settling:
+                return bound
+            is_settling = iterate.value - cutoff >= tuning.lead * (cutoff - latest)
+            continue
+        is_settling, window = False, 3 if is_root else 1
+        if is_root and number % 2 and number > 2 and iterate.firmness < tuning.most_firmness:
+            bound = max(bound, latest := iterate.bound())
+            # While the steps keep up with the multipliers, those can take longer strides.
+            if iterate.value - latest < values[-1] - values[-3]:
+                iterate.firmness *= 2
+        if len(values) > max(window, is_root * tuning.root_rounds):
+            pace = (values[-1] - values[-1 - window]) / window
+            if cutoff - iterate.value > horizon * pace:
+                break
+    for _ in deadline.steps(_ROOT_SETTLING * is_root):  # its bound is the one that is reported
+        iterate.descend(tuning.settling_penalty, 1, tuning.updates * tuning.steps)
+    return max(bound, iterate.bound())
+
+
+def _within(bounded: Bounded, region: Region) -> Problem:
+    size = bounded.original.size
+    return replace(bounded.original, lower=region.lower[:size], upper=region.upper[:size])
+
+
+def _enumerated(bounded: Bounded, region: Region, entries: float, is_root: bool) -> Optimum | None:
+    problem, size = _within(bounded, region), bounded.original.size
+    is_follower, leader = region.is_follower[:size], region.leader[:size]
+    is_free = (problem.lower < problem.upper) & ~bounded.monomials.is_defined
+    free = int((is_free & ~is_follower).sum())
+    if not problem.is_binary[is_free].all() or (not is_root and 2**free > entries):
+        return None
+    if not is_follower.any():
+        return eliminate(problem, bounded.monomials, entries)
+    is_opposite = is_follower & (region.sign[:size] < 0)
+    values = Quadratics.variables(np.where(is_follower, leader, np.arange(size)))
+    values = values * (1.0 - 2 * is_opposite) + is_opposite * 1.0
+    merged = problem.with_functions(problem.functions.substituted(values))
+    errors = rounding(4 * np.diff(problem.functions.starts))
+    errors *= abs(problem.functions)(np.maximum(2.0, np.abs(problem.lower)))
+    merged = replace(
+        merged,
+        row_lower=merged.row_lower - errors[1:],
+        row_upper=merged.row_upper + errors[1:],
+        upper=np.where(is_follower, 0.0, problem.upper),
+    )
+    if (found := eliminate(merged, bounded.monomials, entries)) is None or found.point is None:
+        return found
+    return Optimum(proved_sum([found.bound, -errors[0]]), values(found.point), found.work)
+
+
+def _linear(bounded: Bounded, region: Region, bound: float) -> Optimum:
+    """Nothing is left to branch on. If the rest is an LP, its bound is the sharper."""
+    whole = _within(bounded, region)
+    is_fixed = whole.lower == whole.upper
+    problem = whole.with_functions(whole.functions.with_values(is_fixed, whole.lower))
+    if problem.functions.is_product.any():
+        return Optimum(bound, None, 0.0)
+    reach = np.maximum(np.abs(whole.lower), np.abs(whole.upper))
+    errors = rounding(2 * np.diff(whole.functions.starts)) * abs(whole.functions)(reach)
+    lower, upper = problem.row_lower - errors[1:], problem.row_upper + errors[1:]
+    program = LinearProgram(replace(problem, row_lower=lower, row_upper=upper), Deadline())
+    cost = problem.objective.jacobian(problem.size).toarray()[0]
+    if (solution := program.solve(cost)).seems_infeasible:
+        try:
+            program.refute()
+        except InfeasibleError:
+            return Optimum(np.inf, None, 2 * _WORK_PER_LP)
+    proved = proved_sum([program.bound(cost, solution), -errors[0]])
+    return Optimum(max(bound, proved), solution.point, _WORK_PER_LP)

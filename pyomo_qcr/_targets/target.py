@@ -1,0 +1,35 @@
+"""A MIP solver's limits, options and habits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+Options = Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    needs_convexity: bool = False
+    most_variables: float = float("inf")
+    """In a quadratic model, under the licence that many users have."""
+    drops_ranged_products: bool = False
+    """Whether its Pyomo interfaces refuse a ranged quadratic row, or drop its products unasked."""
+    linearises_well: bool = False
+    """Whether its own linearisation of binary products beats ours."""
+    keeps_expanded_squares: bool = False
+    """Whether it can be told not to turn the square of a binary back into the binary."""
+    prefers_cones: bool = False
+    """Whether it is faster with a perspective as rotated cones than as a quadratic."""
+    sparse_products: float = 3.5
+    """With up to this many products a variable, its LP relaxation tends to do."""
+    slowness: float = 1.0
+    """Its time on a dense model, where Gurobi's is 1."""
+    largest_for_a_bound: int = 100
+    """The largest SDP that is worth solving if it changes nothing in the model."""
+    absolute_gap: str | None = None
+    """The name of that option."""
+    for_new_variables: Options = field(default_factory=dict)
+    for_expanded_squares: Options = field(default_factory=dict)
+    to_linearise_sparse: Options = field(default_factory=dict)
+    to_linearise_dense: Options = field(default_factory=dict)
