@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import scaling, sdp_peers, speed
+from benchmarks import fuzz, scaling, sdp_peers, speed
 from benchmarks.catalogue import select
 from benchmarks.tokens import FormatError
 
@@ -18,6 +18,10 @@ def _parser() -> argparse.ArgumentParser:
     generated = commands.add_parser("generated", help="the same on seeded random models")
     sdp = commands.add_parser("sdp", help="the built-in SDP solver beside its peers")
     sizes = commands.add_parser("scaling", help="the transformation's own time and memory")
+    awkward = commands.add_parser("fuzz", help="look for wrong answers on awkward small models")
+    awkward.add_argument("--first", type=int, default=0, help="the first seed")
+    awkward.add_argument("--count", type=int, default=5000)
+    awkward.add_argument("--jobs", type=int, default=1)
     for command in (suite, sdp, sizes):
         command.add_argument("folder", type=Path, help="holds values.csv and the instances")
     suite.add_argument("suite", help="a suite, or one instance")
@@ -40,6 +44,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser = _parser()
     given = parser.parse_args(arguments)
     try:
+        if given.command == "fuzz":
+            return int(not fuzz.run(range(given.first, given.first + given.count), given.jobs))
         if given.command == "sdp":
             return int(not sdp_peers.compare(select(given.folder, "sdp"), given.threads))
         if given.command == "scaling":

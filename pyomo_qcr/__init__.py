@@ -1,6 +1,9 @@
-"""Quadratic Convex Reformulation for Pyomo. Importing this registers ``core.qcr_convexify``."""
+"""Quadratic Convex Reformulation for Pyomo.
 
-from pyomo_qcr import _transformation  # noqa: F401
+Importing this registers the transformation ``core.qcr_convexify`` and the solver ``qcr``.
+"""
+
+from pyomo_qcr import _solver, _transformation  # noqa: F401
 from pyomo_qcr._modeling.record import get_report
 from pyomo_qcr.errors import QCRError
 from pyomo_qcr.report import Report

@@ -5,11 +5,12 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pyomo_qcr._choice.plan import Form, Plan
-from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.clock import Stopwatch
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.rewrite import Rewrite
 from pyomo_qcr._core.tolerances import RELATIVE_GAP
@@ -19,6 +20,7 @@ from pyomo_qcr._reformulate import Reformulation
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search.context import Context
 from pyomo_qcr._search.goal import Gap, Goal
+from pyomo_qcr._steps import Work
 from pyomo_qcr._targets import Target
 from pyomo_qcr.report import Report
 
@@ -27,33 +29,28 @@ logger = logging.getLogger("pyomo_qcr")
 _SHARE_OF_STEP = 0.9
 """The rest is a margin for the solver's own error."""
 _WARNINGS = {
-    Status.STALLED: "The SDP solver stalled",
-    Status.TIME_LIMIT: "The SDP ran out of time",
-    Status.UNBOUNDED: "The SDP is unbounded",
-    Status.FAILED: "The SDP solver failed",
+    Status.STALLED: ("The SDP solver stalled", "Scale the coefficients nearer to 1."),
+    Status.TIME_LIMIT: ("The SDP ran out of time", "Raise time_limit for a better one."),
+    Status.UNBOUNDED: ("The SDP is unbounded", "Give the variables finite bounds."),
+    Status.FAILED: ("The SDP solver failed", "Try another sdp_solver."),
 }
 
 
-def summarise(
-    source: Source,
-    prepared: Prepared,
-    result: Reformulation,
-    start: Floats | None,
-    original_objective: object,
-    context: Context,
-) -> Report:
+def summarise(source: Source, work: Work, original_objective: object, context: Context) -> Report:
+    prepared, result, start = work.prepared, work.result, work.start
     plans, rewrite, bound = result.plans, result.rewrite, result.bound
     statuses = [plan.status for plan in plans if plan.status is not None]
     status = max(statuses, key=list(Status).index, default=None)
-    if status in _WARNINGS:
+    if status in _WARNINGS and not context.is_raced:
         logger.warning(
-            "%s. The model is still exact, but its bound may be weak.", _WARNINGS[status]
+            "%s. The model is still exact, but its bound may be weak. %s", *_WARNINGS[status]
         )
     has_objective = source.active_objective is not None and source.objective_is_read
     has_bound = has_objective and np.isfinite(bound) and context.settings.method == "sdp"
     cost = None if start is None or not has_objective else source.problem.cost(start)
     proved = bound if has_bound else -np.inf
-    context.progress.finish(proved, np.inf if cost is None else cost)
+    if not context.is_raced:
+        context.progress.note("done", proved, np.inf if cost is None else cost)
     components = [source.active_objective, *source.constraints]
     kept = [components[place] for place in np.flatnonzero(prepared.is_kept)] + source.not_quadratic
     return Report(
@@ -70,6 +67,22 @@ def summarise(
         proven=cost is not None and is_proven(source.problem, proved, cost),
         nodes=context.progress.nodes,
         history=tuple(context.progress.history),
+    )
+
+
+def bare_report(objective: Any, note: str, watch: Stopwatch) -> Report:
+    """For a solve in which we had no part."""
+    return Report(
+        bound=None,
+        incumbent=None,
+        convex=False,
+        status="skipped",
+        sdp_solver=None,
+        timings=watch.timings(),
+        original_objective=None if objective is None else objective.expr,
+        solver_options={},
+        kept=(),
+        notes=(note,),
     )
 
 
@@ -97,7 +110,8 @@ def is_proven(problem: Problem, bound: float, cost: float) -> bool:
 
 
 def _notes(prepared: Prepared, plans: Sequence[Plan], rewrite: Rewrite) -> tuple[str, ...]:
-    notes = ["The objective is the function in its epigraph row."] * bool(prepared.epigraph)
+    notes = ["The objective is a variable that one row defines, so that row is taken as the cost."]
+    notes *= bool(prepared.epigraph)
     for reason, count in Counter(plan.reason for plan in plans if plan.reason).items():
         notes.append(reason + (f" This holds for {count} independent parts." * (count > 1)))
     sizes = {name: sum(len(b.indices) for b in each) for name, each in rewrite.variables.items()}

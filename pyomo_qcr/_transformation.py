@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from pyomo.common.config import document_kwargs_from_configdict
 from pyomo.core import Transformation, TransformationFactory
 
-from pyomo_qcr._choice import plan_problem
 from pyomo_qcr._core.clock import Deadline, Stopwatch
-from pyomo_qcr._core.threads import blas_threads
 from pyomo_qcr._modeling.checks import require_concrete_block
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._modeling.reverse import reverse
-from pyomo_qcr._modeling.start import best_start, values_of_orphans
+from pyomo_qcr._modeling.start import values_of_orphans
+from pyomo_qcr._modeling.suffixes import dropped_suffix_values
 from pyomo_qcr._modeling.write import written
-from pyomo_qcr._prepare import prepare
-from pyomo_qcr._reformulate import reformulate
 from pyomo_qcr._sdp import choose_solver
 from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.goal import Gap
 from pyomo_qcr._search.progress import Progress
 from pyomo_qcr._settings import Settings, declare_options, parse_options
+from pyomo_qcr._steps import work_out
 from pyomo_qcr._summary import summarise
+from pyomo_qcr.errors import QCRError
 from pyomo_qcr.report import Report
 
 
@@ -53,7 +54,13 @@ class QCRConvexify(Transformation):
         if settings.reverse is not None:
             reverse(model, settings.reverse)
             return None
-        return _convexify(model, settings)
+        try:
+            return _convexify(model, settings)
+        except MemoryError:
+            raise QCRError(
+                f"Memory ran out while model '{model.name}' was transformed, and it is as it was. "
+                "Allow this process more memory, or make the model smaller."
+            ) from None
 
 
 def _convexify(model: Any, settings: Settings) -> Report:
@@ -61,19 +68,18 @@ def _convexify(model: Any, settings: Settings) -> Report:
     solver = choose_solver(settings.sdp_solver if settings.method == "sdp" else "builtin")
     with watch.step("read"):
         source = read(model, settings)
-    context = Context(settings, solver, deadline, watch, Progress(watch, source.sign, settings.tee))
-    with blas_threads(settings.threads, source.problem.size):
-        with watch.step("prepare"):
-            prepared = prepare(source.problem, source, source.is_shared, settings)
-        plans, found = plan_problem(prepared, source.values(), source, context)
-        best = best_start(source, found := prepared.original_point(found))
-        with watch.step("reformulate"):
-            probe = found if best is None else best
-            result = reformulate(prepared, plans, probe, source.holds_objective, settings)
-    start, rewrite = best if settings.warm_start and source.owns_variables else None, result.rewrite
+    gap = Gap(aims_at_none=settings.effort == "exhaustive" or not settings.habits.allows_a_gap)
+    progress = Progress(watch, source.sign, settings.tee)
+    context = Context(settings, solver, deadline, watch, progress, gap)
+    work = work_out(source, source.values(), context)
+    prepared, rewrite = work.prepared, work.result.rewrite
+    start = work.start if settings.warm_start and source.owns_variables else None
     values = values_of_orphans(source, rewrite, prepared.resting_point) if start is None else start
     with written(model, source, prepared, rewrite, values, watch) as record:
-        objective = record["original_objective"]
-        report = summarise(source, prepared, result, start, objective, context)
-        record["report"] = report
+        report = summarise(
+            source, replace(work, start=start), record["original_objective"], context
+        )
+        with_bits = [source.variables[k] for k in prepared.expansion.integers if rewrite.variables]
+        dropped = dropped_suffix_values(model, record["deactivated"], with_bits)
+        record["report"] = report = replace(report, notes=(*report.notes, *dropped))
     return report

@@ -12,6 +12,7 @@ from pyomo_qcr._choice.effort import seconds_to_finish, skips_dense_sdp
 from pyomo_qcr._choice.nonconvex import nonconvex_plan
 from pyomo_qcr._choice.on_off import on_off_plan
 from pyomo_qcr._choice.plan import Form, Plan
+from pyomo_qcr._choice.polynomial import polynomial_plan
 from pyomo_qcr._choice.requested import requested_plan, unchanged_plan
 from pyomo_qcr._choice.structure import is_mixed_and_convex
 from pyomo_qcr._choice.without_sdp import (
@@ -20,7 +21,7 @@ from pyomo_qcr._choice.without_sdp import (
     linear_program_plan,
 )
 from pyomo_qcr._core.arrays import Floats
-from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.limits import require_room
 from pyomo_qcr._core.linear_program import InfeasibleError
 from pyomo_qcr._core.problem import Names
 from pyomo_qcr._core.proof import proved_sum
@@ -48,9 +49,13 @@ def plan_problem(
     problem = prepared.relaxable(keep_inequalities=settings.slacks != "none")
     parts, start = split(problem), prepared.begin_rewrite().extended(given)
     dense = [part for part in parts if not skips_dense_sdp(part, settings)]
-    if dense and dense[-1].order - 1 > settings.max_size:
-        subject = f"The part around {names.variable(prepared.origin(dense[-1].variables[1]))}"
-        raise too_large(subject, dense[-1].order - 1, settings.max_size)
+    if dense and dense[-1].order > 1:
+        first = prepared.origin(dense[-1].variables[1])
+        require_room(
+            lambda: f"The part around {names.variable(first)}",
+            dense[-1].order - 1,
+            settings.max_size,
+        )
     deadline = context.deadline.earlier(seconds_to_finish(dense))
     context = replace(context, deadline=deadline)
 
@@ -93,8 +98,9 @@ def _plan_part(part: Part, prepared: Prepared, incumbent: Incumbent, context: Co
         is_convex = is_mixed_and_convex(twin.problem)
         if has_cost and _stays_nonconvex(part, prepared, settings) and not is_convex:
             return nonconvex_plan(part, twin, incumbent, context)
-        if settings.automatic and not is_kept and (found := on_off_plan(part, incumbent, context)):
-            return found
+        for special in (polynomial_plan, on_off_plan) if settings.automatic and not is_kept else ():
+            if found := special(part, twin, incumbent, context):
+                return found
         plan = _plan_with_a_convex_form(
             part, twin, incumbent, context, is_kept or not has_cost, is_convex
         )
@@ -120,9 +126,9 @@ def _plan_with_a_convex_form(
     if skips_dense_sdp(part, settings):
         return large_sparse_plan(part, incumbent, context)
     study = Study(part, incumbent, context)
-    if settings.automatic and is_convex and not is_idle:
-        if part.has_binary_products or settings.effort == "exhaustive":
-            return convex_plan(study, twin)
+    has_more_to_gain = part.has_binary_products or settings.effort == "exhaustive"
+    if settings.automatic and is_convex and has_more_to_gain and not is_idle:
+        return convex_plan(study, twin)
     if is_idle or not part.has_binary_products:
         reason = "Multipliers have nothing to add to the objective, so it stays as it is."
         return unchanged_plan(study, reason)

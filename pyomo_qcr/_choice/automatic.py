@@ -32,6 +32,8 @@ _TIGHT, _FAIR = 0.05, 0.3
 """Relative gaps that a solver closes soon: in general, and with its own cuts on knapsack rows."""
 _MOSTLY_CLOSED = 0.25
 """A floor pays if it leaves at most this share of the gap of the form beneath it."""
+_GLANCE_ORDER = 120
+"""Past this, the root alone takes more than a glance."""
 _QUICK = 3.0
 """Seconds. Where a named solver needs less, our forms' slower nodes outweigh their bound."""
 
@@ -41,10 +43,11 @@ def automatic_plan(study: Study, twin: Twin) -> Plan:
     easy = _plan_for_an_easy_part(study, twin, lp)
     seconds = 0.0 if easy else seconds_for_a_dense_model(twin, context.settings)
     budget, bound = tree_budget(context, seconds), study.shor.bound
-    if (found := tree_bound(twin, study.incumbent, bound, budget, context)) is not None:
-        bound = found
-    elif not easy and study.shor.certificate is not None and affords_cuts(study.part):
-        bound = cut_rounds(study, study.first_round()).bound
+    if not easy or study.part.order <= _GLANCE_ORDER or budget.work > _QUICK:
+        if (found := tree_bound(twin, study.incumbent, bound, budget, context)) is not None:
+            bound = found
+        elif not easy and study.shor.certificate is not None and affords_cuts(study.part):
+            bound = cut_rounds(study, study.first_round()).bound
     if study.is_closed(bound):
         plan = easy or lagrangian_plan(study, study.shor)
         return _floored(study, plan, bound, "The search closed the gap")

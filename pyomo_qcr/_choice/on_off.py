@@ -18,14 +18,17 @@ from pyomo_qcr._prepare.on_off import Switches, find_switches
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.perspective import perspectives
 from pyomo_qcr._relaxation.tangents import reach_of, tangent_bound
+from pyomo_qcr._relaxation.twin import Twin
 from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._search.closing import tree_bound
 from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.tree import Budget
 
 _MOST_ROWS = 50
 _MOST_TERMS = 2e7
 
 
-def on_off_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan | None:
+def on_off_plan(part: Part, twin: Twin, incumbent: Incumbent, context: Context) -> Plan | None:
     problem = part.problem
     if problem.is_binary[1 : part.order].all() or not problem.is_binary.any():
         return None
@@ -50,14 +53,20 @@ def on_off_plan(part: Part, incumbent: Incumbent, context: Context) -> Plan | No
         errors += rounding(8) * (abs(functions)(reach) + abs(convex)(reach))
         bound = tangent_bound(linear, convex, errors, point, context.deadline)
     with context.watch.step("start"):
-        incumbent.round_switches(point, switches, context.deadline)
+        relaxation = stated.plus_rows(convex[np.arange(1, convex.count)], -np.inf, 0.0)
+        incumbent.round_relaxation(
+            replace(relaxation, objective=convex[0]), point, context.deadline
+        )
     context.show("sdp", bound, incumbent.cost)
+    if context.settings.effort == "exhaustive":
+        bound = tree_bound(twin, incumbent, bound, Budget(), context) or bound
     objective, *rows = (form.renumbered(part.variables) for form in forms)
     return Plan(
         part.objective,
         objective if len(objective.d) else Form.UNCHANGED,
         "Binaries switch continuous variables off, so their squares get the perspective's bound.",
         bound,
+        floor=bound if context.settings.effort == "exhaustive" else -np.inf,
         status=Status.INACCURATE,
         is_low_rank=True,
         rows={

@@ -11,7 +11,7 @@ from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._targets import Target
 
 _BIG_M = 4.0
-_ROUNDED_DATA = -1e-5
+_ROUNDED_DATA = -1e-4
 
 
 def has_few_products(problem: Problem, target: Target) -> bool:

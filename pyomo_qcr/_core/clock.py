@@ -60,9 +60,13 @@ class Stopwatch:
 
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
-        before = self.elapsed
-        yield
-        self._seconds[name] = self._seconds.get(name, 0.0) + self.elapsed - before
+        """A step within another does not count for both."""
+        before = self.elapsed - sum(list(self._seconds.values()))
+        try:
+            yield
+        finally:
+            own = self.elapsed - sum(list(self._seconds.values())) - before
+            self._seconds[name] = self._seconds.get(name, 0.0) + max(own, 0.0)
 
     def timings(self) -> dict[str, float]:
         return {**self._seconds, "total": self.elapsed}

@@ -11,6 +11,7 @@ from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.curvature import Blocks, square_roots
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import FEASIBILITY
 
 _GRACE = 0.1
 
@@ -25,9 +26,15 @@ def solve_convex(
     equations, slacks = (
         f * (-1 / f.magnitude) for f in (problem.equations(), problem.inequalities())
     )
+    is_constant = ~slacks.having(slacks.j != ONE)
+    misses = np.abs(equations.constant[~equations.having(equations.j != ONE)])
+    if np.append(misses, -slacks.constant[is_constant]).max(initial=0.0) > FEASIBILITY:
+        return None
+    if not is_free.any():
+        return problem.lower
     blocks = [
         equations[equations.having(equations.j != ONE)],
-        slacks[~slacks.is_quadratic & slacks.having(slacks.j != ONE)],
+        slacks[~slacks.is_quadratic & ~is_constant],
         x[below] - problem.lower[below],
         -x[above] + problem.upper[above],
     ]

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._core.tolerances import FEASIBILITY
 
@@ -118,6 +118,21 @@ class Problem:
             upper=np.concatenate([self.upper, upper]),
             is_integer=np.concatenate([self.is_integer, np.full(len(lower), integer)]),
         )
+
+    def without_switched_off(self) -> Problem:
+        """Put in the fixed variables, and fix what a row such as ``w <= 0`` then holds at 0."""
+        problem = self.with_functions(
+            self.functions.with_values(self.lower == self.upper, self.lower)
+        )
+        sides = problem.sides()[0]
+        alone = sides.where((np.diff(sides.starts) == 1)[sides.row] & ~sides.is_product)
+        above, below = (mask_of(alone.j[alone.coefficient * s > 0], self.size) for s in (1, -1))
+        is_off = (
+            (above | (self.upper == 0)) & (below | (self.lower == 0)) & (self.lower < self.upper)
+        )
+        lower, upper = np.where(is_off, 0.0, [self.lower, self.upper])
+        problem = problem.with_functions(problem.functions.with_values(is_off, lower))
+        return replace(problem, lower=lower, upper=upper)
 
     def cost(self, x: Floats) -> float:
         return float(self.objective(x)[0])

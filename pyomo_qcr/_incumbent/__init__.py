@@ -13,10 +13,10 @@ from pyomo_qcr._core.monomials import Monomials
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._incumbent.completion import complete, complete_by_rounding
+from pyomo_qcr._incumbent.convex_dive import dive_on_convex
 from pyomo_qcr._incumbent.descent import descend_in_box, flip_factors
 from pyomo_qcr._incumbent.repair import nearest_integer_point
 from pyomo_qcr._incumbent.tabu import TabuSearch
-from pyomo_qcr._prepare.on_off import Switches
 
 _COMPLETIONS = 2
 _RANK = 8
@@ -89,25 +89,13 @@ class Incumbent:
         self.work += _WORK_PER_COMPLETION / 4
         return self.offer(complete(self._problem, guess, self._problem.is_integer, deadline))
 
-    def round_switches(self, point: Floats, switches: Switches, deadline: Deadline) -> None:
-        """Switch on those that the relaxation wants most."""
-        problem, shares = self._problem, switches.is_on(point)
-        order, literals = (
-            np.argsort(-shares, kind="stable"),
-            switches.is_on.where(switches.is_on.j != ONE),
-        )
-        rank = np.argsort(order)
-        counts = {
-            int(np.ceil(shares.sum() - 1e-3)),
-            int((shares > 0.5).sum()),
-            int((shares > 0.05).sum()),
-        }
-        for count in sorted(counts):
-            guess = point.copy()
-            guess[literals.j] = (rank < count) == (literals.coefficient > 0)
-            self.complete(guess, deadline)
-        if self.point is None:
-            self.offer(complete_by_rounding(problem, point, 0.5, deadline))
+    def round_relaxation(self, relaxation: Problem, point: Floats, deadline: Deadline) -> None:
+        """Dive on a convex relaxation that is stronger than the problem's own."""
+        if (found := dive_on_convex(relaxation, point, deadline)) is not None:
+            self.complete(found, deadline)
+        for threshold in (0.5, 0.0):
+            if self.point is None:
+                self.offer(complete_by_rounding(self._problem, point, threshold, deadline))
         if self.point is None:
             self._repair(point, deadline)
 

@@ -61,7 +61,7 @@ def _finish(
     """Keep the point's integers, and choose the continuous variables."""
     if point is None:
         return None
-    rest = _without_switched_off(_fix(problem, problem.is_integer, point))
+    rest = _fix(problem, problem.is_integer, point).without_switched_off()
     if not rest.functions.is_quadratic.any():
         is_small = len(problem.rows.row) <= _LP_WORK
         if problem.is_feasible(point) and not is_small:
@@ -74,16 +74,6 @@ def _finish(
         start = candidates[1] if solved is None else solved
         candidates.append(start if is_done else _polish(rest, start))
     return min(filter(problem.is_feasible, candidates), key=problem.cost, default=None)
-
-
-def _without_switched_off(problem: Problem) -> Problem:
-    """Fix at 0 what a row such as ``w <= 0`` leaves no other value."""
-    sides = problem.sides()[0]
-    alone = sides.where((np.diff(sides.starts) == 1)[sides.row] & ~sides.is_product)
-    above, below = (mask_of(alone.j[alone.coefficient * s > 0], problem.size) for s in (1, -1))
-    is_off = (above | (problem.upper == 0)) & (below | (problem.lower == 0)) & (above | below)
-    is_off[ONE] = False
-    return _fix(problem, is_off, np.zeros(problem.size)) if is_off.any() else problem
 
 
 def _solve_if_convex(problem: Problem, deadline: Deadline) -> Floats | None:

@@ -10,7 +10,7 @@ from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 
-from pyomo_qcr._modeling.expressions import describe
+from pyomo_qcr._modeling.naming import describe
 from pyomo_qcr._modeling.record import find_record
 from pyomo_qcr.errors import QCRError
 
@@ -41,7 +41,7 @@ def require_concrete_block(model: Any) -> None:
 
 
 def require_supported(model: Any) -> None:
-    require_concrete_block(model)
+    require_algebraic(model)
     related = list(model.block_data_objects(descend_into=Block))
     ancestor = model
     while (ancestor := ancestor.parent_block()) is not None:
@@ -52,6 +52,10 @@ def require_supported(model: Any) -> None:
                 f"Block '{block.name}' is transformed already. Restore it first, with "
                 "apply_to(model, reverse=pyomo_qcr.get_report(model))."
             )
+
+
+def require_algebraic(model: Any) -> None:
+    require_concrete_block(model)
     for kind, transformation in _APPLY_FIRST.items():
         for component in model.component_data_objects(kind, active=True):
             raise QCRError(

@@ -13,8 +13,8 @@ from pyomo.core import Constraint, Objective, Var
 from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from pyomo_qcr._modeling.expressions import describe
 from pyomo_qcr._modeling.leaves import leaves_of
+from pyomo_qcr._modeling.naming import describe
 from pyomo_qcr._modeling.premises import (
     Premises,
     active_rows,

@@ -1,29 +1,37 @@
-"""Between Pyomo expressions and ``Quadratics``."""
+"""From Pyomo expressions to ``Quadratics``."""
 
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
-    LinearExpression,
     MonomialTermExpression,
     PowExpression,
     ProductExpression,
     SumExpression,
-    identify_mutable_parameters,
-    identify_variables,
 )
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import InvalidNumber
 
-from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.limits import require_room
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._modeling.naming import describe, require_values, unreadable
+from pyomo_qcr._modeling.polynomials import (
+    MOST_TERMS,
+    Expander,
+    Monomial,
+    NotPolynomialError,
+    Polynomial,
+    TooManyTermsError,
+    quadratic_forms,
+)
+from pyomo_qcr._modeling.scaffold import Scaffold, is_listed
 from pyomo_qcr.errors import QCRError
 
 _NUMBERS = (int, float, np.float64, np.int64)
@@ -47,28 +55,28 @@ class _Recorder:
     def __init__(self) -> None:
         self.var_map: dict[int, Any] = {}
         self.var_order: dict[int, int] = {}
+        self.listed: set[int] = set()
 
     def add(self, variable: Any) -> None:
         self.var_map.setdefault(id(variable), variable)
-        self.var_order.setdefault(id(variable), len(self.var_order) + 1)
-
-
-class _TooManyProductsError(Exception):
-    pass
+        index = self.var_order.setdefault(id(variable), len(self.var_order) + 1)
+        if is_listed(variable):
+            self.listed.add(index)
 
 
 class _Visitor(QuadraticRepnVisitor):
     """Stops before it multiplies out two sums that are past the size limit."""
 
     max_size: int
+    owner: Any
 
     def exitNode(self, node: Any, data: Any) -> Any:  # noqa: N802
         if isinstance(node, (ProductExpression, PowExpression)):
             left, right = (len(getattr(operand, "linear", ())) for _, operand in data)
             if isinstance(node, PowExpression) and not right and data[1][1] == 2:
                 right = left
-            if left * right > self.max_size**2:
-                raise _TooManyProductsError(max(left, right))
+            if left * right > 1:
+                require_room(lambda: describe(self.owner), math.isqrt(left * right), self.max_size)
         return super().exitNode(node, data)
 
 
@@ -76,14 +84,21 @@ class ExpressionReader:
     """Collects expressions as the rows of one ``Quadratics``."""
 
     def __init__(self, max_size: int) -> None:
+        self.scaffold = Scaffold()
+        self.restated: list[bool] = []
+        """For each row, whether it holds the scaffold's variables or was simplified."""
         self._recorder = _Recorder()
         self._named: dict[int, Any] = {}
         self._visitor = _Visitor(self._named, var_recorder=self._recorder)
         self._visitor.max_size = max_size
-        self._lengths: list[int] = []
+        self._expander = Expander(self._leaf, self._simplify)
+        self._group: dict[int, int] = {}
+        """For each binary, the same number as for those that it excludes."""
+        self._rows: list[int] = []
         self._left: list[int] = []
         self._right: list[int] = []
         self._coefficients: list[float] = []
+        self._polynomials: dict[int, Polynomial] = {}
 
     @property
     def variables(self) -> list[Any]:
@@ -95,36 +110,104 @@ class ExpressionReader:
             self._recorder.add(variable)
         return self._recorder.var_order[id(variable)]
 
+    def record_choice(self, variable: Any) -> None:
+        for pick in self.scaffold.choice(variable).picks:
+            self.record(pick)
+
     def index(self, variable: Any) -> int | None:
         return self._recorder.var_order.get(id(variable))
 
-    def read(self, expression: Any, owner: Any) -> bool:
-        """Append the expression as a row, unless it is not quadratic."""
+    def read(self, expression: Any, owner: Any) -> str | None:
+        """Append the expression as a row, or return why it is beyond us."""
+        self._visitor.owner = owner
         try:
             plain, rest = _split_off_plain_products(expression)
             left = [self.record(variable) for _, variable, _ in plain]
             right = [self.record(variable) for _, _, variable in plain]
             repn = self._visitor.walk_expression(rest)
-            quadratic = repn.quadratic or {}
+            quadratic, index = repn.quadratic or {}, self._recorder.var_order
             coefficients = [repn.constant, *repn.linear.values(), *quadratic.values()]
             coefficients += [coefficient for coefficient, _, _ in plain]
-            if not all(map(_is_finite, coefficients)):
-                raise ValueError("a coefficient is NaN, infinite or undefined")
-        except _TooManyProductsError as error:
-            raise too_large(describe(owner), error.args[0], self._visitor.max_size) from None
+            _require_finite(coefficients)
+            left = [ONE] * (1 + len(repn.linear)) + [index[i] for i, _ in quadratic] + left
+            right = [
+                ONE,
+                *(index[j] for j in repn.linear),
+                *(index[j] for _, j in quadratic),
+                *right,
+            ]
+            listed = self._recorder.listed
+            if repn.nonlinear is not None or (listed and not listed.isdisjoint(left + right)):
+                return self._read_polynomial(expression, owner)
+        except QCRError:
+            raise
         except (ValueError, TypeError, ArithmeticError) as error:
             raise unreadable(owner, expression, error) from error
-        if repn.nonlinear is not None:
-            require_values(owner, expression)
-            return False
-        index = self._recorder.var_order
-        self._lengths.append(len(coefficients))
-        self._left += [ONE] * (1 + len(repn.linear)) + [index[i] for i, _ in quadratic]
-        self._right += [ONE, *(index[j] for j in repn.linear), *(index[j] for _, j in quadratic)]
+        self._append(len(self.restated), left, right, coefficients)
+        self.restated.append(False)
+        return None
+
+    def make_quadratic(self) -> None:
+        """Give the scaffold a variable for each product that the polynomials need."""
+        variables = self.variables
+
+        def new_product(i: int, j: int) -> int:
+            variables.append(self.scaffold.product(variables[i], variables[j]))
+            return self.record(variables[-1])
+
+        monomials = [monomial for each in self._polynomials.values() for monomial in each]
+        forms = quadratic_forms(monomials, new_product)
+        for row, polynomial in self._polynomials.items():
+            pairs = [(ONE, ONE, *forms.get(monomial, monomial))[-2:] for monomial in polynomial]
+            self._append(row, [i for i, _ in pairs], [j for _, j in pairs], [*polynomial.values()])
+
+    def _append(self, row: int, left: list[int], right: list[int], values: list[float]) -> None:
+        self._rows += [row] * len(values)
         self._left += left
         self._right += right
-        self._coefficients += coefficients
-        return True
+        self._coefficients += values
+
+    def _read_polynomial(self, expression: Any, owner: Any) -> str | None:
+        require_values(owner, expression)
+        try:
+            polynomial = self._expander.walk_expression(expression)
+        except NotPolynomialError:
+            return "is not a polynomial. Rewrite it with more variables"
+        except TooManyTermsError as error:
+            return (
+                f"multiplies out to {error.args[0]:,} terms in one step, and the limit is "
+                f"{MOST_TERMS:,}. Give its inner sums integer variables of their own"
+            )
+        _require_finite(polynomial.values())
+        if high := {k for monomial in polynomial if len(monomial) > 2 for k in monomial}:
+            variables = self.variables
+            for k in sorted(k for k in high if not variables[k].is_integer()):
+                return (
+                    f"multiplies the continuous {describe(variables[k])} in a term of degree "
+                    "three or more. Rewrite it with more variables"
+                )
+        self._polynomials[len(self.restated)] = polynomial
+        self.restated.append(True)
+        return None
+
+    def _leaf(self, variable: Any) -> Polynomial:
+        index = self.record(variable)
+        if index not in self._recorder.listed:
+            if variable.is_integer() and variable.bounds == (0, 1):
+                self._group[index] = index
+            return {(index,): 1.0}
+        choice, polynomial = self.scaffold.choice(variable), {}
+        for weight, pick in zip(choice.weights, choice.picks, strict=True):
+            polynomial[(self.record(pick),)] = weight
+            if pick.is_binary():
+                self._group[self.record(pick)] = index
+        return {(): choice.least, **polynomial}
+
+    def _simplify(self, factors: Monomial) -> Monomial | None:
+        binaries = {k for k in factors if k in self._group}
+        if len({self._group[k] for k in binaries}) < len(binaries):
+            return None
+        return tuple(sorted([*binaries, *(k for k in factors if k not in binaries)]))
 
     def has_just_met(self, named: Any) -> bool:
         """Whether this named expression was read since the last time that was so."""
@@ -133,10 +216,10 @@ class ExpressionReader:
         return is_met
 
     def functions(self) -> Quadratics:
-        count = len(self._lengths)
-        row = np.repeat(np.arange(count), self._lengths)
         values = np.array(self._coefficients, dtype=float)
-        return Quadratics.from_terms(count, row, self._left, self._right, values)
+        return Quadratics.from_terms(
+            len(self.restated), self._rows, self._left, self._right, values
+        )
 
 
 def _split_off_plain_products(expression: Any) -> tuple[list[tuple[float, Any, Any]], Any]:
@@ -156,48 +239,6 @@ def _split_off_plain_products(expression: Any) -> tuple[list[tuple[float, Any, A
     return plain, SumExpression(rest) if rest else 0
 
 
-def _is_finite(number: Any) -> bool:
-    return number.__class__ is not InvalidNumber and bool(-np.inf < number < np.inf)
-
-
-def describe(component: Any) -> str:
-    return f"{component.ctype.__name__} '{component.name}'"
-
-
-def require_values(owner: Any, expression: Any) -> None:
-    """Refuse a Param or a fixed Var that has no value."""
-    fixed = (variable for variable in identify_variables(expression) if variable.fixed)
-    for leaf in (*fixed, *identify_mutable_parameters(expression)):
-        if leaf(exception=False) is None:
-            remedy = "fix it at a value, or unfix it" if leaf.is_variable_type() else "give it one"
-            raise QCRError(
-                f"{describe(owner)} uses {describe(leaf)}, which has no value: {remedy}."
-            )
-
-
-def unreadable(owner: Any, expression: Any, error: Exception) -> QCRError:
-    require_values(owner, expression)
-    return QCRError(
-        f"{describe(owner)} cannot be read: {error}. Check the data that it is built from, and "
-        "give every coefficient and bound a finite value."
-    )
-
-
-def build_expressions(functions: Quadratics, variables: Sequence[Any]) -> Iterator[Any]:
-    """One expression for each function, built in bulk and with Python floats."""
-    affine, products = functions.affine_part, functions.products
-    monomials = [
-        MonomialTermExpression((coefficient, variables[j])) if j != ONE else coefficient
-        for coefficient, j in zip(affine.coefficient.tolist(), affine.j.tolist(), strict=True)
-    ]
-    terms = zip(
-        products.coefficient.tolist(), products.i.tolist(), products.j.tolist(), strict=True
-    )
-    quadratic = [
-        ProductExpression((MonomialTermExpression((coefficient, variables[i])), variables[j]))
-        for coefficient, i, j in terms
-    ]
-    spans = zip(pairwise(affine.starts.tolist()), pairwise(products.starts.tolist()), strict=True)
-    for (start, end), (first, last) in spans:
-        linear = LinearExpression(monomials[start:end] or [0.0])
-        yield SumExpression([*quadratic[first:last], linear]) if last > first else linear
+def _require_finite(numbers: Iterable[Any]) -> None:
+    if not all(n.__class__ is not InvalidNumber and -np.inf < n < np.inf for n in numbers):
+        raise ValueError("a coefficient is NaN, infinite or undefined")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +13,15 @@ from pyomo.core.expr import identify_variables
 
 from pyomo_qcr._core.arrays import Floats, Mask, mask_of
 from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._modeling.checks import active_objective, require_supported
 from pyomo_qcr._modeling.expressions import (
     ExpressionReader,
-    describe,
     garbage_collection_paused,
-    require_values,
-    unreadable,
 )
 from pyomo_qcr._modeling.leaves import leaves_of
+from pyomo_qcr._modeling.naming import describe, require_values, unreadable
+from pyomo_qcr._modeling.scaffold import Scaffold, is_listed, listed_values
 from pyomo_qcr._modeling.unread import variables_of
 from pyomo_qcr._settings import Settings
 from pyomo_qcr.errors import QCRError
@@ -48,11 +49,31 @@ class Source:
     owns_variables: bool
     """False for a copy of a Block that still uses the variables of the original's parent."""
 
+    scaffold: Scaffold
+    must_restate: Mask
+    """Which of the problem's ``functions`` the model does not hold in that form."""
+    listed_values: Quadratics
+    """Each variable as itself, or if its values are listed, in terms of the scaffold's."""
+
     def variable(self, index: int) -> str:
-        return describe(self.variables[index])
+        variable = self.variables[index]
+        if (origin := self.scaffold.labels.get(id(variable))) is None:
+            return describe(variable)
+        is_product = variable.parent_component().local_name == "monomial"
+        return "a product with " * is_product + describe(origin)
 
     def row(self, index: int) -> str:
-        return describe(self.constraints[index])
+        if self.constraints[index].parent_block() is not self.scaffold.block:
+            return describe(self.constraints[index])
+        return f"The definition of {self.variable(int(self.problem.rows[index].support[-1]))}"
+
+    def completed(self, point: Floats) -> Floats:
+        """The point with each listed variable at the value that its choice gives it."""
+        values, point = self.listed_values(point), point.copy()
+        for k, variable in enumerate(self.variables if self.scaffold.choices else []):
+            if id(variable) in self.scaffold.choices and not np.isnan(values[k]):
+                point[k] = min(listed_values(variable), key=lambda each: abs(each - values[k]))
+        return point
 
     def objective(self) -> str:
         return describe(self.active_objective)
@@ -70,25 +91,35 @@ def read(model: Any, settings: Settings) -> Source:
     require_supported(model)
     objective, reader = active_objective(model), ExpressionReader(settings.max_size)
     constraints, ranges, holders, not_quadratic = [], [], [], []
-    with garbage_collection_paused():
-        if objective is None or not reader.read(objective.expr, objective):
-            not_quadratic += [objective] if objective is not None else []
-            reader.read(0, None)
-        for constraint in model.component_data_objects(Constraint, active=True):
+
+    def keep(component: Any, reason: str) -> None:
+        if settings.on_nonconvex == "raise":
+            raise QCRError(
+                f"{describe(component)} {reason}, or pass on_nonconvex='keep' to leave it as it is."
+            )
+        not_quadratic.append(component)
+
+    def read_rows(rows: Iterable[Any]) -> None:
+        for constraint in rows:
             body, limits = _body_and_range(constraint)
-            if reader.read(body, constraint):
+            reason, is_holder = reader.read(body, constraint), reader.has_just_met(objective)
+            if reason is None:
                 constraints.append(constraint)
                 ranges.append(limits)
-                holders.append(reader.has_just_met(objective))
-            elif reader.has_just_met(objective):
+                holders.append(is_holder)
+            elif is_holder:
                 raise holds_objective(constraint, objective)
             else:
-                not_quadratic.append(constraint)
-    if not_quadratic and settings.on_nonconvex == "raise":
-        raise QCRError(
-            f"{describe(not_quadratic[0])} is neither linear nor quadratic. Rewrite it with more "
-            "variables, or pass on_nonconvex='keep' to leave it as it is."
-        )
+                keep(constraint, reason)
+
+    scaffold = reader.scaffold
+    with garbage_collection_paused():
+        if reason := reader.read(0 if objective is None else objective.expr, objective):
+            keep(objective, reason)
+            reader.read(0, None)
+        read_rows(model.component_data_objects(Constraint, active=True))
+        reader.make_quadratic()
+        read_rows(scaffold.rows("monomial_row"))
 
     unread = [*not_quadratic, *model.component_data_objects(SOSConstraint, active=True)]
     shared = [reader.record(variable) for other in unread for variable in variables_of(other)]
@@ -97,6 +128,10 @@ def read(model: Any, settings: Settings) -> Source:
         shared += known
         unread += [other] if known else []
 
+    for variable in reader.variables[1:]:
+        if is_listed(variable) and id(variable) not in scaffold.choices:
+            reader.record_choice(variable)
+    read_rows(scaffold.rows("choice_row"))
     variables, functions = reader.variables, reader.functions()
     domains = np.array([(1.0, 1.0, False), *map(_domain, variables[1:])])
     sign = 1.0 if objective is None or objective.is_minimizing() else -1.0
@@ -111,9 +146,14 @@ def read(model: Any, settings: Settings) -> Source:
     )
     unread = [other for other in unread if other.ctype is not Objective]
     root, owners = model.model(), {id(c := v.parent_component()): c for v in variables[1:]}
-    foreign = {key for key, owner in owners.items() if owner is None or owner.model() is not root}
+    foreign = {
+        key
+        for key, owner in owners.items()
+        if owner is None or owner.model() not in (root, scaffold.block)
+    }
     is_foreign = np.array([False] + [id(v.parent_component()) in foreign for v in variables[1:]])
     is_shared = mask_of(np.array(shared, dtype=int), problem.size) | is_foreign
+    definitions = set(map(id, scaffold.rows("monomial_row")))
     return Source(
         problem,
         variables,
@@ -130,7 +170,22 @@ def read(model: Any, settings: Settings) -> Source:
             if other.ctype is not SOSConstraint and id(objective) in leaves_of([other.expr]).named
         ],
         not is_foreign.any(),
+        scaffold,
+        np.array(reader.restated) | [False, *(id(row) in definitions for row in constraints)],
+        _listed_values(reader),
     )
+
+
+def _listed_values(reader: ExpressionReader) -> Quadratics:
+    terms = []
+    for k, variable in enumerate(reader.variables):
+        if (choice := reader.scaffold.choices.get(id(variable))) is None:
+            terms.append((k, k, 1.0))
+        else:
+            picks = zip(map(reader.record, choice.picks), choice.weights, strict=True)
+            terms += [(k, ONE, choice.least), *((k, pick, weight) for pick, weight in picks)]
+    row, j, weights = zip(*terms, strict=True)
+    return Quadratics.from_terms(row[-1] + 1, row, ONE, j, weights)
 
 
 def holds_objective(holder: Any, objective: Any) -> QCRError:
@@ -159,13 +214,7 @@ def _body_and_range(constraint: Any) -> tuple[Any, tuple[float, float]]:
 
 
 def _domain(variable: Any) -> tuple[float, float, bool]:
-    is_integer = variable.is_integer()
-    if not (is_integer or variable.is_continuous()):
-        raise QCRError(
-            f"{describe(variable)} has the domain {variable.domain}, which is no interval of reals "
-            "or of integers. Model the choice with binaries."
-        )
-    return *_interval(variable, variable.lower, variable.upper), is_integer
+    return *_interval(variable, variable.lower, variable.upper), variable.is_integer()
 
 
 def _interval(owner: Any, lower: Any, upper: Any) -> tuple[float, float]:

@@ -31,8 +31,8 @@ class _FirstRecord(TypedDict):
 class Record(_FirstRecord, total=False):
     premises: Premises | None
     """What the guard checks, or ``None`` if nothing was rewritten."""
-    domains: list[tuple[Any, Any, Any]]
-    """Each variable with listed values, with its domain and bounds as they were."""
+    domains: list[tuple[Any, Any]]
+    """Each variable with listed values, with its domain as it was."""
 
 
 def find_record(model: Any) -> tuple[Any, Record] | None:

@@ -7,12 +7,14 @@ from typing import Any
 from pyomo.core import Constraint, Expression, Objective
 from pyomo.core.expr import replace_expressions
 
-from pyomo_qcr._modeling.expressions import describe
 from pyomo_qcr._modeling.leaves import leaves_of
+from pyomo_qcr._modeling.naming import describe
 from pyomo_qcr._modeling.premises import raw_expression
 from pyomo_qcr._modeling.record import REPLACED, Record, find_record, get_report
 from pyomo_qcr.errors import QCRError
 from pyomo_qcr.report import Report
+
+_SOLVER_NOISE = 1e-4
 
 
 def reverse(model: Any, report: Report) -> None:
@@ -43,8 +45,12 @@ def restore(model: Any, block: Any, record: Record, edited: list[tuple[Any, Any]
         # A record with no premises is older than the mark.
         if constraint.active is REPLACED or "premises" not in record:
             constraint.activate()
-    for variable, domain, bounds in record.get("domains", []):
-        variable.domain, variable.bounds = domain, bounds
+    for variable, domain in record.get("domains", []):
+        variable.domain = domain
+        if (value := variable.value) is not None and value not in domain:
+            nearest = min(domain, key=lambda each, value=value: abs(each - value))
+            if abs(nearest - value) <= _SOLVER_NOISE * (1 + abs(nearest)):
+                variable.set_value(nearest, skip_validation=True)
     if block.parent_block() is not None:
         model.del_component(block)
 
@@ -60,7 +66,11 @@ def _edits_without_the_rewrite(block: Any, record: Record) -> list[tuple[Any, An
         expression = raw_expression(component) if is_row else component.expr
         if component.parent_block() is block or id(expression) in known:
             continue
-        if component is record["objective"] and expression is premises["objective"][1]:
+        if (
+            premises["objective"]
+            and component is record["objective"]
+            and expression is premises["objective"][1]
+        ):
             continue
         leaves = leaves_of([expression], opaque=stand_in)
         for variable in leaves.variables.values():

@@ -15,7 +15,7 @@ def best_start(source: Source, found: Floats) -> Floats | None:
     problem, given = source.problem, source.values()
     feasible = [
         point
-        for point in (given, found)
+        for point in (given, source.completed(found))
         if problem.is_feasible(point) and satisfies(source.unread, source.variables, point)
     ]
     if not source.objective_is_read:
@@ -33,4 +33,5 @@ def values_of_orphans(source: Source, rewrite: Rewrite, resting: Floats) -> Floa
     used[remaining.i] = used[remaining.j] = True
     is_whole = ~problem.is_integer | (given == given.round())
     is_valid = (problem.lower <= given) & (given <= problem.upper) & is_whole
-    return np.where(used[: problem.size] | source.is_shared | is_valid, np.nan, resting)
+    is_listed = np.array([id(variable) in source.scaffold.choices for variable in source.variables])
+    return np.where(used[: problem.size] | source.is_shared | is_valid | is_listed, np.nan, resting)

@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.modeling import unique_component_name
-from pyomo.core import Binary, Block, Constraint, Expression, Integers, Reals, Var
+from pyomo.core import Binary, Constraint, Expression, Integers, Reals, Var
 from pyomo.core.expr import EqualityExpression, InequalityExpression, SumExpression
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Stopwatch
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.rewrite import Rewrite
-from pyomo_qcr._modeling.expressions import build_expressions, garbage_collection_paused
+from pyomo_qcr._modeling.build import build_expressions
+from pyomo_qcr._modeling.expressions import garbage_collection_paused
 from pyomo_qcr._modeling.premises import Premises, note_premises
+from pyomo_qcr._modeling.quantities import in_units_of, without_units
 from pyomo_qcr._modeling.read import Source, holds_objective
 from pyomo_qcr._modeling.record import ATTRIBUTE, REPLACED, Record
 from pyomo_qcr._modeling.reverse import restore
@@ -51,6 +53,7 @@ def written(
         original_objective=None if objective is None else objective.expr,
         deactivated=[source.constraints[row] for row in rewrite.replaced_rows],
         premises=None,
+        domains=[(c.variable, c.variable.domain) for c in source.scaffold.choices.values()],
     )
     setattr(block, ATTRIBUTE, record)
     loaded = [k for k in np.flatnonzero(~np.isnan(values)).tolist() if k]
@@ -63,6 +66,8 @@ def written(
         for constraint in record["deactivated"]:
             constraint.deactivate()
             constraint._active = REPLACED
+        for variable, domain in record["domains"]:  # the scaffold's rows hold it to its values
+            variable.domain = Integers if all(value % 1 == 0 for value in domain) else Reals
         for k in loaded:
             _load(variables[k], float(values[k]))
         if rewrite.objective is not None or rewrite.replaced_rows:
@@ -107,14 +112,14 @@ def _truism(block: Any, variables: list[Any], problem: Problem) -> Any:
     """A row that follows from a bound. It takes a variable in use, since licences count them."""
     used = problem.functions.support
     for k in used[np.isfinite(problem.lower[used])][:1].tolist():
-        return variables[k] >= float(problem.lower[k] - 1 - abs(problem.lower[k]))
+        return without_units(variables[k]) >= float(problem.lower[k] - 1 - abs(problem.lower[k]))
     block.idle = Var(bounds=(0, 1), initialize=0)
     return block.idle <= 2
 
 
 def _build_block(source: Source, rewrite: Rewrite, point: Floats) -> tuple[Any, list[Any]]:
     """Our block, not yet part of the model, and all variables by index."""
-    block = Block(concrete=True)
+    block = source.scaffold.block
     variables = source.variables + [None] * (rewrite.size - len(source.variables))
     for name, batches in rewrite.variables.items():
         members = [member for batch in batches for member in batch.members()]
@@ -144,7 +149,7 @@ def _build_block(source: Source, rewrite: Rewrite, point: Floats) -> tuple[Any, 
             constraints[k] = relation
     if rewrite.objective is not None:
         form = next(build_expressions(rewrite.objective * source.sign, variables))
-        block.objective = Expression(expr=form)
+        block.objective = Expression(expr=in_units_of(source.active_objective.expr, form))
     return block, variables
 
 

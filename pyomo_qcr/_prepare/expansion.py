@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of, ranges
 from pyomo_qcr._core.curvature import Blocks
-from pyomo_qcr._core.limits import too_large
+from pyomo_qcr._core.limits import require_room
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._core.tolerances import INTEGRALITY
@@ -90,8 +91,8 @@ class Expansion:
         if not len(self.integers):
             return problem
         products, lengths = problem.functions.products, np.diff(self.values.starts)
-        if (lengths[products.i] * lengths[products.j]).sum() > max_size**2 + len(products.row):
-            raise too_large("Binary expansion", int(lengths[products.support].sum()), max_size)
+        added = int((lengths[products.i] * lengths[products.j]).sum()) - len(products.row)
+        require_room(lambda: "Binary expansion", math.isqrt(max(added, 0)), max_size)
         count = len(self.owner)
         expanded = problem.with_functions(problem.functions.substituted(self.values))
         with_bits = expanded.plus_variables(np.zeros(count), np.ones(count), integer=True)

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
 from pyomo_qcr._core.curvature import is_convex
+from pyomo_qcr._core.monomials import Monomials
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.proof import proved_sum
 from pyomo_qcr._core.quadratics import ONE, Quadratics
@@ -19,6 +20,7 @@ from pyomo_qcr._core.tolerances import FEASIBILITY
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate.check import discrepancy
 from pyomo_qcr._reformulate.forms import Workspace
+from pyomo_qcr._reformulate.forms.linearised import linear_definitions
 from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
 from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
@@ -30,6 +32,16 @@ logger = logging.getLogger("pyomo_qcr")
 
 
 @dataclass(frozen=True, eq=False)
+class Copies:
+    """What must be written anew, even where it needs no other form."""
+
+    always: Mask
+    """Of the problem's ``functions``."""
+    with_the_objective: Mask
+    """The rows that would change with the objective."""
+
+
+@dataclass(frozen=True, eq=False)
 class Reformulation:
     plans: Sequence[Plan]
     rewrite: Rewrite
@@ -38,16 +50,13 @@ class Reformulation:
 
 
 def reformulate(
-    prepared: Prepared, plans: Sequence[Plan], start: Floats, restate: Mask, settings: Settings
+    prepared: Prepared, plans: Sequence[Plan], start: Floats, copies: Copies, settings: Settings
 ) -> Reformulation:
-    """The planned rewrite if it passes its check, or else a plainer one that does.
-
-    ``restate`` marks the rows that must be copied if the objective changes.
-    """
+    """The planned rewrite if it passes its check, or else a plainer one that does."""
     plain = [_plain(plan, prepared, settings) for plan in plans]
     for attempt, remedy in ((plans, "A plainer form is written"), (plain, "Nothing is rewritten")):
         rewrite = _within_licence(prepared, attempt, settings)
-        _restate(prepared, rewrite, restate, settings)
+        _restate(prepared, rewrite, copies, settings)
         constant = prepared.problem.objective.constant[0]
         bound = proved_sum([constant, *(plan.bound for plan in attempt)])
         if (fault := discrepancy(prepared, rewrite, start, bound)) is None:
@@ -60,7 +69,7 @@ def reformulate(
         )
     reason = "No form passed the check against the model, so it stays as it is."
     idle = [replace(plan, form=Form.UNCHANGED, reason=reason) for plan in plain]
-    rewrite = Rewrite(prepared.original.size)
+    _restate(prepared, rewrite := Rewrite(prepared.original.size), copies, settings)
     return Reformulation(idle, rewrite, -np.inf, _is_convex(prepared, rewrite))
 
 
@@ -72,9 +81,15 @@ def _plain(plan: Plan, prepared: Prepared, settings: Settings) -> Plan:
     return Plan(plan.objective, form, reason, status=plan.status, is_low_rank=plan.is_low_rank)
 
 
-def _restate(prepared: Prepared, rewrite: Rewrite, wanted: Mask, settings: Settings) -> None:
+def _restate(prepared: Prepared, rewrite: Rewrite, copies: Copies, settings: Settings) -> None:
     original = prepared.original
-    restated = wanted & (rewrite.objective is not None)
+    if copies.always[0] and rewrite.objective is None:
+        rewrite.objective = original.objective
+    products = Monomials.of(original).rows
+    products = products[copies.always[products + 1] | settings.habits.needs_convexity]
+    rewrite.add_inequalities("mccormick", linear_definitions(original.rows[products]))
+    rewrite.replaced_rows += products.tolist()
+    restated = copies.always[1:] | (copies.with_the_objective & (rewrite.objective is not None))
     if settings.habits.drops_ranged_products:
         is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
         restated |= is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:]
@@ -104,7 +119,7 @@ def _build(prepared: Prepared, plans: Sequence[Plan], settings: Settings, most: 
     must_change = prepared.is_nonconvex & ~prepared.is_kept & settings.habits.needs_convexity
     of_objective = [0, epigraph.row + 1] if epigraph else [0]
     changes_objective = must_change[of_objective].any() or not all(plan.is_idle for plan in plans)
-    must_change[of_objective] = False
+    must_change[of_objective] = must_change[Monomials.of(prepared.original).rows + 1] = False
 
     stronger = {row: form for plan in plans for row, form in plan.rows.items()}
     is_idle = not (settings.habits.needs_convexity or changes_objective or stronger)

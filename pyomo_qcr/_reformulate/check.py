@@ -38,9 +38,12 @@ def discrepancy(prepared: Prepared, rewrite: Rewrite, start: Floats, bound: floa
                 return "it cuts off a feasible point"
             if not abs(written.cost(extended) - cost) <= allowance:
                 return f"it changes a cost from {cost:.10g} to {written.cost(extended):.10g}"
-        elif _excess(original, point, _CLEARLY) > _CLEARLY and _excess(written, extended, 0.0) <= 0:
-            if not _is_above_epigraph(prepared, point):
-                return "it lets in an infeasible point"
+        elif (
+            _excess(original, point, _CLEARLY) > _CLEARLY
+            and _excess(written, extended, 0.0) <= 0
+            and not _is_above_epigraph(prepared, point)
+        ):
+            return "it lets in an infeasible point"
     return None
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_qcr._core.arrays import Floats
-from pyomo_qcr._sdp.on_face import cost_and_rows_on_face
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._sdp.on_face import Flattened
 from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status, gram_factor
 from pyomo_qcr._sdp.scaling import Scaling
 
@@ -28,11 +29,12 @@ def solve_clarabel(sdp: SDP, effort: Effort, start: Solution | None = None) -> S
     import clarabel
 
     scaling = Scaling.of(sdp)
-    sdp = scaling.apply(sdp)
-    order, count, scalars = sdp.face_order, sdp.rows.count, sdp.scalars
+    flat = Flattened.of(scaling.apply(sdp))
+    sdp = flat.sdp
+    order, count, scalars = sdp.order, sdp.rows.count, sdp.scalars
     i, j = np.tril_indices(order)
     weights = np.where(i == j, 1.0, np.sqrt(2))
-    functions = cost_and_rows_on_face(sdp)
+    functions = Quadratics.stack([sdp.cost, sdp.rows])
     entry = functions.j * (functions.j + 1) // 2 + functions.i
     packed = sparse.csr_array(
         (functions.coefficient / weights[entry], (functions.row, entry)), shape=(count + 1, len(i))
@@ -73,8 +75,8 @@ def solve_clarabel(sdp: SDP, effort: Effort, start: Solution | None = None) -> S
     solution = Solution(
         _STATUS.get(str(result.status), Status.FAILED),
         sdp.signed(np.array(result.x)[:count]),
-        gram_factor(sdp.extend(moments)),
+        gram_factor(moments),
         primal[: scalars.count],
         -result.obj_val,
     )
-    return scaling.invert(solution)
+    return scaling.invert(flat.invert(solution))

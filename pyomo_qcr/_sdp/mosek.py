@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pyomo_qcr._sdp.on_face import cost_and_rows_on_face
+from pyomo_qcr._core.quadratics import Quadratics
+from pyomo_qcr._sdp.on_face import Flattened
 from pyomo_qcr._sdp.program import SDP, Effort, Solution, Status, gram_factor
 from pyomo_qcr._sdp.scaling import Scaling
 
 _LICENCE_CODES = range(1000, 1029)
+_POLL = 0.05
 
 
 @cache
@@ -29,22 +33,50 @@ def unavailable_because() -> str | None:
         model.constraint(matrix.diag(), fusion.Domain.equalsTo(1.0))
         model.objective(fusion.ObjectiveSense.Minimize, matrix.index(0, 1))
         try:
-            model.solve()
-        except fusion.OptimizeError as error:
-            cause = error.__context__
-            if isinstance(cause, mosek.Error) and int(cause.errno) in _LICENCE_CODES:
+            _solve(model)
+        except Exception as error:
+            codes = (int(cause.errno) for cause in _causes(error) if isinstance(cause, mosek.Error))
+            if any(code in _LICENCE_CODES for code in codes):
                 return "MOSEK found no valid licence"
-            return f"MOSEK failed on a trivial problem ({error})"
-    return None
+    return None  # any other failure is reported where it happens, with MOSEK's own words
+
+
+def message_of(error: BaseException) -> str:
+    """Fusion wraps MOSEK's error, and its ``repr`` leaves the message out."""
+    return "; ".join(dict.fromkeys(str(cause) or type(cause).__name__ for cause in _causes(error)))
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _solve(model: Any) -> None:
+    """In a thread, as MOSEK's manual does it: Ctrl-C inside Fusion's callbacks would be lost."""
+    model.setSolverParam("cacheLicense", "off")  # or a floating token stays checked out
+    with ThreadPoolExecutor(1) as thread:
+        solve = thread.submit(model.solve)
+        try:
+            while not wait([solve], _POLL).done:
+                pass
+        except BaseException:
+            while not wait([solve], _POLL).done:
+                model.breakSolver()
+            raise
+    if any(isinstance(cause, KeyboardInterrupt) for cause in _causes(solve.exception())):
+        raise KeyboardInterrupt
+    solve.result()
 
 
 def solve_mosek(sdp: SDP, effort: Effort, start: Solution | None = None) -> Solution:
     from mosek import fusion
 
     scaling = Scaling.of(sdp)
-    sdp = scaling.apply(sdp)
-    order, scalars = sdp.face_order, sdp.scalars
-    functions = cost_and_rows_on_face(sdp)
+    flat = Flattened.of(scaling.apply(sdp))
+    sdp = flat.sdp
+    order, scalars = sdp.order, sdp.scalars
+    functions = Quadratics.stack([sdp.cost, sdp.rows])
     entries = sparse.csr_array(
         (functions.coefficient, (functions.row, functions.i * order + functions.j)),
         shape=(functions.count, order * order),
@@ -81,7 +113,7 @@ def solve_mosek(sdp: SDP, effort: Effort, start: Solution | None = None) -> Solu
         if effort.threads is not None:
             model.setSolverParam("numThreads", effort.threads)
         model.acceptedSolutionStatus(fusion.AccSolutionStatus.Anything)
-        model.solve()
+        _solve(model)
 
         multipliers = np.zeros(sdp.rows.count)
         for rows, constraint in constraints:
@@ -89,11 +121,11 @@ def solve_mosek(sdp: SDP, effort: Effort, start: Solution | None = None) -> Solu
         solution = Solution(
             _status(model, effort),
             sdp.signed(multipliers),
-            gram_factor(sdp.extend(matrix.level().reshape(order, order))),
+            gram_factor(matrix.level().reshape(order, order)),
             np.asarray(vector.level()) if scalars.count else np.zeros(0),
             model.dualObjValue(),
         )
-    return scaling.invert(solution)
+    return scaling.invert(flat.invert(solution))
 
 
 def _product(matrix: sparse.csr_array, variable: Any) -> Any:

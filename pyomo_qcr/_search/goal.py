@@ -10,7 +10,7 @@ from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.steps import objective_step, rounded_up
 from pyomo_qcr._core.tolerances import RELATIVE_GAP
 
-_EXACT = 1e-10
+_EXACT, _TINY = 1e-10, 1e-7
 _NEARLY_ALL = 1 - 1e-4
 
 
@@ -20,6 +20,8 @@ class Gap:
 
     relative: float = RELATIVE_GAP / 2
     absolute: float = 0.0
+    aims_at_none: bool = True
+    """SCIP allows no gap by default, so where all variables are integers the tree leaves none."""
 
 
 @dataclass(frozen=True)
@@ -41,17 +43,16 @@ class Goal:
 
     def tolerance(self, cost: float) -> float:
         relative = self.gap.relative * self.size(cost)
-        return max(relative, self.gap.absolute, self.step * _NEARLY_ALL, 1e-8 * self.magnitude)
+        return max(relative, self.gap.absolute, self.step * _NEARLY_ALL, _TINY * self.magnitude)
 
     def distance(self, bound: float, cost: float) -> float:
         """How much the bound must still rise."""
         return np.inf if cost == np.inf else cost - self.tolerance(cost) - bound
 
     def cutoff(self, cost: float) -> float:
-        """SCIP allows no gap by default, so in integers the tree aims at none."""
-        if not self.is_discrete or self.gap != Gap():
+        if not (self.is_discrete and self.gap.aims_at_none):
             return cost - self.tolerance(cost)
-        return cost - max(self.step * _NEARLY_ALL, _EXACT * (abs(cost) + 100 * self.magnitude))
+        return cost - max(self.step * _NEARLY_ALL, _EXACT * abs(cost) + _TINY * self.magnitude)
 
     def rounded(self, bound: float) -> float:
         return rounded_up(bound, self.step)

@@ -122,9 +122,9 @@ def _rounds(iterate: Iterate, is_root: bool, task: Task, deadline: Deadline) -> 
         values.append(iterate.value)
         if iterate.work >= task.most_work:
             break
-        if iterate.value >= cutoff - _NEAR * task.accuracy:
-            if (bound := max(bound, iterate.bound_at_a_point())) >= cutoff:
-                return bound
+        is_near = iterate.value >= cutoff - _NEAR * task.accuracy
+        if is_near and (bound := max(bound, iterate.bound_at_a_point())) >= cutoff:
+            return bound
         if iterate.value >= cutoff:
             latest, settling = iterate.bound(), settling + 1
             if (bound := max(bound, latest)) >= cutoff or settling >= tuning.most_settling:

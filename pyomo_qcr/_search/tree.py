@@ -18,6 +18,8 @@ from pyomo_qcr._search.workers import Workers
 
 _DOUBT = 60.0
 """A forecast from n nodes may be ``(1 + _DOUBT / n)**2`` times too high."""
+_TRIAL = 0.03
+"""The share of the budget that is spent before any forecast counts."""
 _LAST_STEP = 0.5
 """Work to close the last of the gap, as a share of all before it."""
 _SURVEYS = 0.05
@@ -76,7 +78,7 @@ class Tree:
                     if self.is_closed and budget.work < np.inf:
                         extra = _LAST_STEP * self.work + self._tuning.glance
                         budget = replace(budget, work=min(budget.work, self.work + extra))
-                    if self.work + self._work_left() > budget.work:
+                    if self.work + self._work_left(budget) > budget.work:
                         break
         finally:
             workers.stop()
@@ -149,8 +151,10 @@ class Tree:
         self.bound = max(self.bound, min(self._goal.rounded(least), cost))
         self._context.show("tree", self.bound, cost, 0 if is_last and not nodes else len(nodes))
 
-    def _work_left(self) -> float:
+    def _work_left(self, budget: Budget) -> float:
         """A hopeful forecast. A node k mean gains short of the cutoff has ``2**k`` below it."""
+        if self.work < _TRIAL * budget.work:
+            return 0.0
         if self._children < 2 or self._incumbent.point is None:
             return 0.0 if self.nodes < _DOUBT else 4 * self.work
         gain = max(self._gains / self._children, 1e-300)

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+
+from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.problem import Problem
+from pyomo_qcr._targets.session import Request, Session
 
 Options = Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
+    open: Callable[[Problem, Request, Floats | None], Session] | None = None
+    """Start a session, perhaps from a feasible point."""
+    interfaces: tuple[str, ...] = ()
+    """Its names in ``pyomo.contrib.solver``, for a model that we cannot read."""
+    through_pyomo: Options = field(default_factory=dict)
     needs_convexity: bool = False
     most_variables: float = float("inf")
     """In a quadratic model, under the licence that many users have."""
+    allows_a_gap: bool = False
+    """Whether it stops at a small relative gap by default."""
     drops_ranged_products: bool = False
     """Whether its Pyomo interfaces refuse a ranged quadratic row, or drop its products unasked."""
     linearises_well: bool = False

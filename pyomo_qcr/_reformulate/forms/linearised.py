@@ -1,4 +1,4 @@
-"""A variable w for each product of two binaries, with ``w <= x``, ``w <= y``, ``w >= x + y - 1``."""
+"""A variable w for each product of binaries, with ``w <= x``, ``w <= y``, ``w >= x + y - 1``."""
 
 from __future__ import annotations
 
@@ -31,3 +31,11 @@ def linearised(
     rows = [(x + y - w - 1.0)[falls], (w - x)[rises], (w - y)[rises]]
     rewrite.add_inequalities("mccormick", Quadratics.stack(rows))
     return functions.where(~chosen) + replace(terms, i=0 * terms.i + ONE, j=w.j[pair])
+
+
+def linear_definitions(equations: Quadratics) -> Quadratics:
+    """The three rows for each equation ``w = x * y`` in binaries."""
+    x, y, w = map(
+        Quadratics.variables, (equations.products.i, equations.products.j, equations.affine_part.j)
+    )
+    return Quadratics.stack([x + y - w - 1.0, w - x, w - y])

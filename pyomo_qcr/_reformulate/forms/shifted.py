@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_qcr._core.arrays import Floats, Ints
 from pyomo_qcr._core.curvature import Blocks, schur_complements, square_roots
-from pyomo_qcr._core.limits import is_sparse, too_large
+from pyomo_qcr._core.limits import is_sparse, require_room
 from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._reformulate.forms import Workspace
 from pyomo_qcr._reformulate.forms.linearised import linearised
@@ -34,8 +34,8 @@ def shifted(
         blocks = Blocks(functions)
 
     is_failing = ~blocks.curved()
-    if (largest := blocks.size[is_failing].max(initial=0)) > space.max_size:
-        raise too_large("A nonconvex function", int(largest), space.max_size)
+    largest = int(blocks.size[is_failing].max(initial=0))
+    require_room(lambda: "A nonconvex function", largest, space.max_size)
     is_factored = is_failing & (blocks.size > _SMALL_BLOCK) & factor
     pieces = [functions, -blocks.products.where(is_factored[blocks.of_term])]
     for chosen, variables, matrices in blocks.stacks(is_failing):

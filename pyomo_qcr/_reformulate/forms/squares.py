@@ -15,6 +15,8 @@ from pyomo_qcr._reformulate.forms import Workspace
 MARGIN = 1e-8
 """Curvature to spare, relative to the matrix, so that a solver's own test finds it convex."""
 _NOISE = 1e-14
+_DROPPED = 1e-13
+"""Gurobi ignores a smaller coefficient, and warns."""
 _SHORT = 2.0**-4
 
 
@@ -28,7 +30,7 @@ def squares(space: Workspace, factors: Floats, variables: Ints) -> Quadratics:
     # An equation whose every coefficient is tiny would hold within tolerance at any point.
     lengths = np.abs(rows * (columns != ONE)).max(axis=1, initial=0.0)
     weights = np.where((lengths > 0) & (lengths < _SHORT), lengths / _SHORT, 1.0)
-    row, column = np.nonzero(rows)
+    row, column = np.nonzero(np.abs(rows) > _DROPPED * weights[:, None])
     coefficients = rows[row, column] / weights[row]
     linear = Quadratics(len(rows), row, 0 * row + ONE, columns[row, column], coefficients)
     y = space.rewrite.add_variables("factor", linear)

@@ -1,0 +1,164 @@
+"""``SolverFactory('qcr')``: its options, and its registration in both of Pyomo's factories."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from datetime import datetime, timezone
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.opt.base.solvers import LegacySolverFactory, OptSolver
+
+from pyomo_qcr._core.tolerances import RELATIVE_GAP
+from pyomo_qcr._settings import Settings, declare_options, parse_options
+from pyomo_qcr._solving.results import results_of
+from pyomo_qcr._solving.solve import solve
+from pyomo_qcr._targets.session import Request
+from pyomo_qcr.errors import QCRError
+
+_SUMMARY = "A MIP solver and pyomo-qcr's own search, by turns, on a mixed-integer quadratic model."
+_PASSED_THROUGH = [option.name for option in fields(Settings) if option.name != "reverse"]
+_WITHOUT_EFFECT = (
+    "keepfiles",
+    "logfile",
+    "solnfile",
+    "solver_io",
+    "suffixes",
+    "report_timing",
+    "warmstart",
+    "file_determinism",
+)
+"""The old interface's keywords for files that we do not write. A feasible start is always used."""
+
+
+def _configuration() -> Any:
+    config, ours = BranchAndBoundConfig(), declare_options()
+    config.declare(
+        "mip_solver", ConfigValue("auto", str, "'auto', 'gurobi', 'scip' or any other of Pyomo's.")
+    )
+    for name in _PASSED_THROUGH:
+        if name not in config:
+            config.declare(name, ours.get(name)())
+    config.get("on_nonconvex").set_default_value("tighten")
+    config.get("on_nonconvex").reset()
+    return config
+
+
+class QCRSolver(SolverBase):
+    """Solve a model to optimality, and leave it as it was but for its variables' values."""
+
+    CONFIG = _configuration()
+    name = "qcr"
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        try:
+            return tuple(int(part) for part in version("pyomo-qcr").split(".") if part.isdigit())
+        except PackageNotFoundError:
+            return ()
+
+    def solve(self, model: Any, **options: Any) -> Any:
+        """``results.report`` says what was done."""
+        results = self._results(model, config := self._configured(options))
+        if (
+            config.raise_exception_on_nonoptimal_result
+            and results.solution_status != SolutionStatus.optimal
+        ):
+            raise NoOptimalSolutionError
+        if config.load_solutions:
+            if not results.solution_loader.get_number_of_solutions():
+                raise NoFeasibleSolutionError
+            results.solution_loader.load_vars()
+        return results
+
+    def _configured(self, options: dict[str, Any]) -> Any:
+        config = self.config()
+        config.set_value(self.config)
+        for name, value in options.items():
+            if name not in config:
+                raise QCRError(f"There is no option {name!r}. The options are {', '.join(config)}.")
+            if name in _PASSED_THROUGH and name != "tee":
+                parse_options(declare_options(), {name: value})
+            try:
+                config[name] = (
+                    {**config.solver_options.value(), **(value or {})}
+                    if name == "solver_options"
+                    else value
+                )
+            except ValueError as error:
+                raise QCRError(f"{name}={value!r} is not valid: {error}") from None
+        return config
+
+    def _results(self, model: Any, config: Any) -> Any:
+        started = datetime.now(timezone.utc)
+        settings = Settings(**{name: config[name] for name in _PASSED_THROUGH})
+        is_strict = settings.on_nonconvex == "raise"
+        settings = replace(
+            settings,
+            tee=bool(config.tee),
+            on_nonconvex="keep" if is_strict else settings.on_nonconvex,
+        )
+        gap = RELATIVE_GAP if config.rel_gap is None else config.rel_gap
+        request = Request(gap, config.abs_gap, config.threads, config.solver_options.value())
+        is_named = config.mip_solver == "auto" and settings.target != "any"
+        answer = solve(model, settings, settings.target if is_named else config.mip_solver, request)
+        if settings.tee:
+            print(answer.report, flush=True)
+        results = results_of(answer)
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.timing_info.start_timestamp = started
+        return results
+
+
+class LegacyQCRSolver(LegacySolverWrapper, QCRSolver):
+    """The same in the manner of ``pyomo.environ``: an infeasible model is a result, not an error."""
+
+    def solve(self, model: Any, **options: Any) -> Any:
+        options = {k: v for k, v in options.items() if k not in _WITHOUT_EFFECT and v is not None}
+        for old, new in (("timelimit", "time_limit"), ("options", "solver_options")):
+            if old in options:
+                options[new] = options.pop(old)
+        config = self._configured({"raise_exception_on_nonoptimal_result": False, **options})
+        for name in [name for name in config.solver_options if name in config]:
+            config[name] = config.solver_options.pop(
+                name
+            )  # the old interface has one set of options
+        results = self._results(model, config)
+        if (
+            config.raise_exception_on_nonoptimal_result
+            and results.solution_status != SolutionStatus.optimal
+        ):
+            raise NoOptimalSolutionError
+        is_loaded = config.load_solutions or not results.solution_loader.get_number_of_solutions()
+        if config.load_solutions and results.solution_loader.get_number_of_solutions():
+            results.solution_loader.load_vars()
+        legacy, solution = self._map_results(model, results)
+        legacy = self._solution_handler(is_loaded, model, results, legacy, solution)
+        object.__setattr__(
+            legacy, "report", results.report
+        )  # kept out of what Pyomo writes to a file
+        return legacy
+
+    def set_options(self, options: Any) -> None:
+        """``pyomo solve`` passes a string of ``name=value``, or a block of options."""
+        if isinstance(options, str):
+            self.options.set_value(
+                {**self.options.value(), **OptSolver._options_string_to_dict(options)}
+            )
+        else:
+            given = options if isinstance(options, dict) else options.value()
+            given = {k: v for k, v in given.items() if v is not None and k != "timelimit"}
+            self.options.set_value({**self.options.value(), **given})
+
+
+SolverFactory.register("qcr", doc=_SUMMARY)(QCRSolver)
+LegacySolverFactory.unregister("qcr")
+LegacySolverFactory.register("qcr", doc=_SUMMARY)(LegacyQCRSolver)
