@@ -6,61 +6,87 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import fuzz, scaling, sdp_peers, speed
-from benchmarks.catalogue import select
+from benchmarks import fuzz, generators, mixed_generators, proving, scaling, sdp_peers, speed
+from benchmarks.catalogue import Instance, select
+from benchmarks.ledger import Ledger
 from benchmarks.tokens import FormatError
+
+_FAMILIES = {
+    "binary": generators.FAMILIES,
+    "ordinary": mixed_generators.ORDINARY,
+    "on-off": mixed_generators.ON_OFF,
+    "integers": mixed_generators.INTEGERS,
+}
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks")
     commands = parser.add_subparsers(dest="command", required=True)
-    suite = commands.add_parser("speed", help="solve a suite with and without the transformation")
+    suite = commands.add_parser("speed", help="solve a suite with us and without")
     generated = commands.add_parser("generated", help="the same on seeded random models")
+    tree = commands.add_parser("tree", help="prove the optimum with our tree alone")
     sdp = commands.add_parser("sdp", help="the built-in SDP solver beside its peers")
     sizes = commands.add_parser("scaling", help="the transformation's own time and memory")
     awkward = commands.add_parser("fuzz", help="look for wrong answers on awkward small models")
-    awkward.add_argument("--first", type=int, default=0, help="the first seed")
-    awkward.add_argument("--count", type=int, default=5000)
-    awkward.add_argument("--jobs", type=int, default=1)
-    for command in (suite, sdp, sizes):
+    for command in (suite, tree, sdp, sizes):
         command.add_argument("folder", type=Path, help="holds values.csv and the instances")
-    suite.add_argument("suite", help="a suite, or one instance")
-    generated.add_argument("--seed", type=int, default=1)
+    for command in (suite, tree):
+        command.add_argument("suites", nargs="+", help="suites, or single instances")
+    generated.add_argument("families", choices=_FAMILIES, nargs="?", default="binary")
+    for command, first, count in ((generated, 1, 1), (awkward, 0, 5000)):
+        command.add_argument("--seed", type=int, default=first, help="the first")
+        command.add_argument("--count", type=int, default=count, help="how many seeds")
+    awkward.add_argument("--jobs", type=int, default=1)
     for command in (suite, generated):
         command.add_argument("--solver", choices=["scip", "gurobi"], default="scip")
         command.add_argument("--limit", type=float, default=60.0, help="seconds for each solve")
+        command.add_argument("--ways", nargs="+", choices=speed.WAYS, default=["target"])
+        command.add_argument("--effort", choices=["auto", "quick", "exhaustive"], default="auto")
         command.add_argument("--profile", type=Path, help="draw a performance profile here")
-        command.add_argument("--any", action="store_true", help="pass target='any'")
-        command.add_argument(
-            "--own-qcr", action="store_true", help="also run Gurobi with PreQLinearize=0"
-        )
-    for command in (sdp, sizes):
-        command.add_argument("--threads", type=int, default=1, help="for every solver")
+    tree.add_argument("--limit", type=float, default=400.0, help="seconds for each proof")
+    tree.add_argument("--biqbin", type=Path, help="its executable")
+    tree.add_argument("--biqcrunch", type=Path, help="its folder 'problems'")
+    for command in (suite, generated, tree):
+        command.add_argument("--ledger", type=Path, help="keep other solvers' runs in this file")
+    for command in (tree, sdp, sizes):
+        command.add_argument("--threads", type=int, default=1)
     return parser
+
+
+def _instances(given: argparse.Namespace) -> list[Instance]:
+    instances = [each for suite in given.suites for each in select(given.folder, suite)]
+    if any(instance.format == "sdpa" for instance in instances):
+        raise FormatError("plain SDPs go to the sdp command")
+    return instances
+
+
+def _run(given: argparse.Namespace) -> bool:
+    if given.command == "fuzz":
+        return fuzz.run(range(given.seed, given.seed + given.count), given.jobs)
+    if given.command == "sdp":
+        return sdp_peers.compare(select(given.folder, "sdp"), given.threads)
+    if given.command == "scaling":
+        return scaling.measure(select(given.folder, "large"), given.threads)
+    ledger = Ledger(given.ledger)
+    if given.command == "tree":
+        peers = proving.peers_at(given.biqbin, given.biqcrunch)
+        return proving.compare(_instances(given), peers, given.limit, given.threads, ledger)
+    trial = speed.Trial(given.solver, given.limit, given.ways, given.effort, ledger)
+    if given.command == "speed":
+        results = trial.published(_instances(given))
+    else:
+        results = trial.generated(
+            _FAMILIES[given.families], range(given.seed, given.seed + given.count)
+        )
+    trial.warm_up()
+    return speed.tabulate(results, given.ways, given.profile)
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Return 1 if an answer or a bound was wrong."""
     parser = _parser()
-    given = parser.parse_args(arguments)
     try:
-        if given.command == "fuzz":
-            return int(not fuzz.run(range(given.first, given.first + given.count), given.jobs))
-        if given.command == "sdp":
-            return int(not sdp_peers.compare(select(given.folder, "sdp"), given.threads))
-        if given.command == "scaling":
-            return int(not scaling.measure(select(given.folder, "large"), given.threads))
-        if given.own_qcr and given.solver != "gurobi":
-            parser.error("--own-qcr needs --solver gurobi")
-        instances = select(given.folder, given.suite) if given.command == "speed" else []
-        if any(instance.format == "sdpa" for instance in instances):
-            parser.error("plain SDPs go to the sdp command")
-        options = {"target": "any" if given.any else given.solver, "on_nonconvex": "keep"}
-        runs = speed.contenders(given.solver, given.limit, given.own_qcr, threads=1, **options)
-        results = (
-            speed.published(instances, runs) if instances else speed.generated(given.seed, runs)
-        )
-        return int(not speed.tabulate(results, runs, given.profile))
+        return int(not _run(parser.parse_args(arguments)))
     except (FormatError, OSError) as error:
         parser.error(str(error))
 

@@ -87,6 +87,10 @@ class _Judge:
                 or abs(nearest - value) > 1e-4
             ):
                 return math.inf
+            nearest = min(
+                max(nearest, -math.inf if variable.lb is None else variable.lb),
+                math.inf if variable.ub is None else variable.ub,
+            )
             variable.set_value(nearest, skip_validation=True)
         for row in self._model.rows.values():
             if _misses(row, pyo.value(row.body), absolute) > tolerance * _size(row.body):

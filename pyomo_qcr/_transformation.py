@@ -9,12 +9,14 @@ from pyomo.common.config import document_kwargs_from_configdict
 from pyomo.core import Transformation, TransformationFactory
 
 from pyomo_qcr._core.clock import Deadline, Stopwatch
+from pyomo_qcr._core.limits import TooLargeError
 from pyomo_qcr._modeling.checks import require_concrete_block
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._modeling.reverse import reverse
 from pyomo_qcr._modeling.start import values_of_orphans
 from pyomo_qcr._modeling.suffixes import dropped_suffix_values
 from pyomo_qcr._modeling.write import written
+from pyomo_qcr._prepare.bounds import RefutedError
 from pyomo_qcr._sdp import choose_solver
 from pyomo_qcr._search.context import Context
 from pyomo_qcr._search.goal import Gap
@@ -56,6 +58,8 @@ class QCRConvexify(Transformation):
             return None
         try:
             return _convexify(model, settings)
+        except (RefutedError, TooLargeError) as error:  # callers know one class
+            raise QCRError(str(error)) from None
         except MemoryError:
             raise QCRError(
                 f"Memory ran out while model '{model.name}' was transformed, and it is as it was. "

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from pyomo_qcr._sdp.mosek import unavailable_because
+from pyomo_qcr._search import tuning
 
 settings.register_profile(
     "seeded",
@@ -40,3 +43,19 @@ def sdp_solver(request, mosek_optimiser):
     if request.param == "mosek":
         mosek_optimiser(mosek_stand_in.optimize)
     return request.param
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """Call this with fields of ``Tuning`` to change them."""
+
+    def change(**numbers):
+        monkeypatch.setattr(tuning, "TUNING", replace(tuning.TUNING, **numbers))
+
+    return change
+
+
+@pytest.fixture
+def weak_root(tune):
+    """No enumeration, no cuts and few steps, so that even a small model must branch."""
+    tune(root_entries=0, leaf_entries=2, triangles=0, pentagons=0, most_rounds=3, steps=6)

@@ -49,7 +49,11 @@ def automatic_plan(study: Study, twin: Twin) -> Plan:
         elif not easy and study.shor.certificate is not None and affords_cuts(study.part):
             bound = cut_rounds(study, study.first_round()).bound
     if study.is_closed(bound):
-        plan = easy or lagrangian_plan(study, study.shor)
+        # After an edit the floor may be far off. Then the form beneath it must be the quick one.
+        is_quick = seconds < _QUICK and not context.settings.habits.needs_convexity
+        plan = easy or (
+            unchanged_plan(study, "") if is_quick else lagrangian_plan(study, study.shor)
+        )
         return _floored(study, plan, bound, "The search closed the gap")
     if easy:
         bound = max(easy.bound, study.goal.rounded(bound))
@@ -120,7 +124,9 @@ def _plan_for_an_open_gap(study: Study, bound: float, lp: LinearRelaxation, seco
 
 def _floored(study: Study, plan: Plan, bound: float, outcome: str) -> Plan:
     plan = with_floor(plan, bound, study.part, study.incumbent.point, study.goal)
-    return replace(plan, reason=f"{outcome}, and its bound is a floor on the cost. {plan.reason}")
+    return replace(
+        plan, reason=f"{outcome}, and its bound is a floor on the cost. {plan.reason}".strip()
+    )
 
 
 def _linear_relaxation(study: Study) -> LinearRelaxation:

@@ -35,11 +35,11 @@ def require_room(subject: Callable[[], str], variables: int, max_size: int) -> N
         raise TooLargeError(
             f"{subject()} needs a dense block of {variables:,} variables, and the limit is "
             f"{max_size:,}. Pass max_size={variables} if there is memory for it (about "
-            f"{needed / 1e9:.2g} GB), or make the model smaller."
+            f"{needed / 1e9:,.1f} GB), or make the model smaller."
         )
     if variables > _ALWAYS_DENSE and needed > (free := free_memory()):
         raise TooLargeError(
             f"{subject()} needs a dense block of {variables:,} variables, which takes about "
-            f"{needed / 1e9:.2g} GB, and {free / 1e9:.2g} GB is free. Allow this process more "
+            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is free. Allow this process more "
             "memory, or make the model smaller."
         )

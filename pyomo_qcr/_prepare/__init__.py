@@ -126,7 +126,11 @@ def prepare(original: Problem, names: Names, is_shared: Mask, settings: Settings
     expansion = Expansion.of(problem, integers)
     expanded = expansion.apply(problem, settings.max_size)
     added = np.zeros(expanded.functions.count - len(is_kept), dtype=bool)
-    linearisation = linearise_mixed_products(expanded, np.concatenate([is_kept, added]))
+    products, is_general = expanded.functions.products, expanded.is_integer & ~expanded.is_binary
+    is_left = (
+        products.having(is_general[products.i] | is_general[products.j]) & settings.keeps_integers
+    )
+    linearisation = linearise_mixed_products(expanded, np.concatenate([is_kept, added]) | is_left)
     in_bits, in_long_form = weights_of_bits(problem, integers)
     if settings.habits.needs_convexity:
         for place in np.flatnonzero((in_long_form > ROUNDED_WEIGHT) & is_nonconvex & ~is_kept)[:1]:

@@ -59,7 +59,7 @@ def _uncovered_products(functions: Quadratics, discrete: Mask) -> Iterator[tuple
 def refusal(problem: Problem, names: Names, subject: str, variable: int, bounds: bool) -> QCRError:
     blamed, otherwise = (
         names.variable(variable),
-        "pass on_nonconvex='tighten' or 'keep' to let it stay nonconvex",
+        "pass on_nonconvex='keep' to leave it as it is, or 'tighten' for a bound too",
     )
     if not bounds:
         return QCRError(

@@ -25,10 +25,12 @@ from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
 from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
 from pyomo_qcr._reformulate.objective import write_objective
-from pyomo_qcr._reformulate.units import units
+from pyomo_qcr._reformulate.units import is_extreme, units
 from pyomo_qcr._settings import Settings
 
 logger = logging.getLogger("pyomo_qcr")
+
+_FAINT = 1e3 * FEASIBILITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,12 @@ def reformulate(
     prepared: Prepared, plans: Sequence[Plan], start: Floats, copies: Copies, settings: Settings
 ) -> Reformulation:
     """The planned rewrite if it passes its check, or else a plainer one that does."""
+    if _is_best_left_alone(prepared, settings):
+        reason = "The objective's scale is so extreme that a solver does best with it as it is."
+        plans = [
+            p if p.is_idle else Plan(p.objective, Form.UNCHANGED, reason, p.bound, status=p.status)
+            for p in plans
+        ]
     plain = [_plain(plan, prepared, settings) for plan in plans]
     for attempt, remedy in ((plans, "A plainer form is written"), (plain, "Nothing is rewritten")):
         rewrite = _within_licence(prepared, attempt, settings)
@@ -71,6 +79,17 @@ def reformulate(
     idle = [replace(plan, form=Form.UNCHANGED, reason=reason) for plan in plain]
     _restate(prepared, rewrite := Rewrite(prepared.original.size), copies, settings)
     return Reformulation(idle, rewrite, -np.inf, _is_convex(prepared, rewrite))
+
+
+def _is_best_left_alone(prepared: Prepared, settings: Settings) -> bool:
+    """Beside continuous or wide variables, a floor on such a cost has tripped Gurobi."""
+    native = prepared.native
+    if not settings.automatic or prepared.epigraph or not is_extreme(native.objective):
+        return False
+    must_change = (
+        settings.habits.needs_convexity and prepared.is_nonconvex[0] and not prepared.is_kept[0]
+    )
+    return not must_change and not native.is_binary[native.functions.products.support].all()
 
 
 def _plain(plan: Plan, prepared: Prepared, settings: Settings) -> Plan:
@@ -93,9 +112,16 @@ def _restate(prepared: Prepared, rewrite: Rewrite, copies: Copies, settings: Set
     if settings.habits.drops_ranged_products:
         is_ranged = np.isfinite(original.row_upper - original.row_lower) & ~original.is_equation
         restated |= is_ranged & original.rows.is_quadratic & ~prepared.is_kept[1:]
+    if rewrite.objective is not None or rewrite.replaced_rows:
+        # Our bounds hold for these rows, and a solver's absolute tolerance would let them go.
+        restated |= (original.rows.magnitude < _FAINT) & ~prepared.is_kept[1:]
     restated[rewrite.replaced_rows] = False
-    rewrite.add_equations("restated", original.with_rows(restated).equations())
-    rewrite.add_inequalities("restated", original.with_rows(restated).inequalities())
+    rows = original.with_rows(restated)
+    equations, sides = (
+        f * (1 / np.minimum(units(f), 1.0)) for f in (rows.equations(), rows.inequalities())
+    )
+    rewrite.add_equations("restated", equations[equations.having(equations.j != ONE)])
+    rewrite.add_inequalities("restated", sides[sides.having(sides.j != ONE)])
     rewrite.replaced_rows += np.flatnonzero(restated).tolist()
 
 
@@ -122,7 +148,8 @@ def _build(prepared: Prepared, plans: Sequence[Plan], settings: Settings, most: 
     must_change[of_objective] = must_change[Monomials.of(prepared.original).rows + 1] = False
 
     stronger = {row: form for plan in plans for row, form in plan.rows.items()}
-    is_idle = not (settings.habits.needs_convexity or changes_objective or stronger)
+    is_promised = settings.habits.needs_convexity and not prepared.is_kept.any()
+    is_idle = not (is_promised or changes_objective or stronger or must_change.any())
     rewrite = Rewrite(prepared.original.size) if is_idle else prepared.begin_rewrite()
     space = Workspace(rewrite, problem.is_binary, most, settings.max_size)
     if changes_objective:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,11 +21,14 @@ from pyomo_qcr._reformulate.forms.linearised import linearised
 from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
 from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
-from pyomo_qcr._reformulate.units import is_huge, is_tiny, units
+from pyomo_qcr._reformulate.units import is_huge, is_tiny, power_of_two, units
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._relaxation.perspective import Perspective
 from pyomo_qcr._settings import Settings
 
+_OF_THE_COST = 1e-2
+_LEAST_IN_A_ROW, _NARROW = 1e-8, 1e2
+"""In a row a solver loses a smaller product, which matters unless its factors are this narrow."""
 _MOST_STEPS = 2e5
 """Past this many, one step is too close to a solver's rounding errors."""
 
@@ -42,6 +46,16 @@ def write_objective(
         step = objective_step(problem)
         rewrite.step = step if max(abs(bound), whole.magnitude[0]) <= _MOST_STEPS * step else 0.0
 
+    if not problem.is_integer[whole.support].all() and np.isfinite(bound):
+        # A row is held to an absolute tolerance, which a barrier method cannot meet on large values.
+        unit = max(unit, power_of_two(_OF_THE_COST * min(abs(bound), abs(bound + constant))))
+    fits_a_row = bool((np.abs(whole.products.coefficient) >= _LEAST_IN_A_ROW * unit).all())
+    fits_a_row = (
+        fits_a_row or np.abs(problem.upper - problem.lower)[whole.products.support].max() <= _NARROW
+    )
+    if not fits_a_row:
+        plans = [replace(plan, floor=-np.inf, cut=None, landing=None) for plan in plans]
+
     if prepared.is_delicate[0] and not all(plan.form is Form.UNCHANGED for plan in plans):
         body = multiplied_out(space, prepared, (prepared.native.objective - constant) * (1 / unit))
         body = _bounded(body, Plan(whole, Form.UNCHANGED, "", bound, proved), space, unit)
@@ -52,7 +66,8 @@ def write_objective(
         rewrite.replaced_rows.append(epigraph.row)
         rewrite.objective = epigraph.stated if prepared.original.objective.is_quadratic[0] else None
         return
-    if (is_tiny(whole) or is_huge(whole)) and body.is_quadratic[0]:
+    is_ours = not any(isinstance(plan.form, Perspective) for plan in plans)
+    if is_ours and (is_tiny(whole) or is_huge(whole)) and body.is_quadratic[0] and fits_a_row:
         # A row gets our scaling. The floor keeps Gurobi from moving it back into the objective.
         body = _bounded(body, Plan(whole, Form.UNCHANGED, "", bound, proved), space, unit)
     rewrite.objective = body * unit + constant

@@ -6,10 +6,13 @@ cuts off feasible points. With small ones it accepts infeasible points.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import FEASIBILITY
 
 _COMFORTABLE = 100.0
 _SMALLEST, _LARGEST = 1e-2, 1e6
@@ -32,3 +35,11 @@ def is_tiny(objective: Quadratics) -> bool:
 
 def is_huge(objective: Quadratics) -> bool:
     return bool(objective.magnitude[0] > _LARGEST)
+
+
+def power_of_two(most: float) -> float:
+    return math.ldexp(0.5, math.frexp(most)[1]) if most else 0.0
+
+
+def is_extreme(objective: Quadratics) -> bool:
+    return is_huge(objective) or bool(objective.magnitude[0] < 10 * FEASIBILITY)

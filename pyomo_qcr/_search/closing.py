@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from pyomo_qcr._search.context import Context
 from pyomo_qcr._search.goal import Goal
 from pyomo_qcr._search.study import Round, Study
 from pyomo_qcr._search.tree import Budget, Tree
+
+logger = logging.getLogger("pyomo_qcr")
 
 TOLERANCE = 1e-2
 _FIRST_ROUND = {"mccormick": 0, "triangle": 0, "rlt": 0, "pentagon": 4}
@@ -46,7 +49,10 @@ def tree_bound(
         tree = Tree(bounded, native, goal, context, known)
         tree.grow(budget)
     if tree.is_infeasible:
-        raise InfeasibleError(np.zeros(0))
+        if context.is_raced:
+            raise InfeasibleError(np.zeros(0))
+        logger.warning("A complete search found no feasible point. Check the model's constraints.")
+        return bound
     if native.point is not None:
         incumbent.offer(twin.to_part(native.point))
     return max(

@@ -84,7 +84,7 @@ class Study:
         """Where few binaries are 1, the first-order method is far faster without signs."""
         is_binary, point = self.shor.relaxation.coordinates.is_binary, self.incumbent.point
         values = (self.mean(self.shor) if point is None else point)[: self.part.order]
-        if values[is_binary].mean() > _FEW_ONES:
+        if not is_binary.any() or values[is_binary].mean() > _FEW_ONES:
             return self.shor
         relaxation, solution = shor_relaxation(self.part, signs=False), self.shor.solution
         old, new = self.shor.relaxation.sdp, relaxation.sdp

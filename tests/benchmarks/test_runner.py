@@ -11,7 +11,9 @@ def folder_with(value, folder):
     return str(folder)
 
 
-@pytest.mark.parametrize("solver", [["--solver", "scip"], ["--solver", "gurobi", "--own-qcr"]])
+@pytest.mark.parametrize(
+    "solver", [["--solver", "scip"], ["--solver", "gurobi", "--ways", "any", "solver"]]
+)
 def test_a_suite_gets_a_table_and_a_profile(solver, tmp_path, capsys):
     picture = tmp_path / "profile.png"
     assert main(["speed", folder_with(7, tmp_path), "two", "--profile", str(picture), *solver]) == 0

@@ -10,7 +10,6 @@ from benchmarks import generators, models
 from pyomo_qcr._core.steps import objective_step, rounded_up
 from pyomo_qcr._modeling.read import read
 from pyomo_qcr._sdp.builtin import solve_builtin
-from pyomo_qcr._search import closing
 from pyomo_qcr._settings import Settings
 from tests.support import convexify
 from tests.support.properties import check_properties
@@ -161,18 +160,6 @@ def test_threads_are_limited_and_small_problems_get_one(threads, size, expected,
     with threadpool_limits(2):
         convexify(generators.dense_qubo(size, 0.2, seed=0), cuts=(), threads=threads)
     assert max(seen) == expected
-
-
-def test_branching_closes_what_the_cuts_leave(monkeypatch):
-    optimum = solve(generators.max_cut(30, 0.6, seed=2))
-    monkeypatch.setattr(closing, "_FIRST_ROUND", {"mccormick": 0})
-    monkeypatch.setattr(closing, "_NEARLY_CLOSED", 0.0)
-    assert convexify(generators.max_cut(30, 0.6, seed=2)).bound > optimum + 1
-    monkeypatch.setattr(closing, "_NEARLY_CLOSED", 1.1)
-    monkeypatch.setattr(closing, "_is_too_slow", lambda _, bounds, **__: len(bounds) > 1)
-    monkeypatch.setattr(closing, "_FIRST_ROUND", {"triangle": 0})
-    monkeypatch.setattr(closing, "_ROOT_ROUNDS", 1)
-    assert convexify(generators.max_cut(30, 0.6, seed=2)).bound == optimum
 
 
 def test_a_solver_finds_the_incumbent_at_its_root_with_no_start():

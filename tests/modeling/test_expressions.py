@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pyomo_qcr._modeling.expressions import ExpressionReader, build_expressions
+from pyomo_qcr._modeling.build import build_expressions
+from pyomo_qcr._modeling.expressions import ExpressionReader
 
 MODEL = pyo.ConcreteModel()
 MODEL.x = pyo.Var(range(3))
@@ -42,7 +43,7 @@ quadratic = combined(products | linear | st.just(MODEL.square))
 
 def check(expression):
     reader = ExpressionReader(max_size=100)
-    assert reader.read(expression, MODEL.square)
+    assert not reader.read(expression, MODEL.square)
     for variable, value in zip(X, np.random.default_rng(0).normal(size=3), strict=True):
         variable.value = float(value)
     point = np.array([1.0, *(variable.value for variable in reader.variables[1:])])

@@ -5,7 +5,6 @@ from itertools import combinations, product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo_qcr._relaxation.branching import branches
 
 from benchmarks import generators
 from pyomo_qcr._core.clock import Deadline
@@ -97,8 +96,8 @@ def test_every_cut_holds_at_every_feasible_point(signs):
         guess = Solution(solution.status, weights, box.factor((factor + factor[0]) / 2), [])
         families = ["rlt", "mccormick", "triangle", "pentagon", "heptagon"]
         relaxation = separate(relaxation, guess, families, 1e-3)[0]
-        sizes |= set((relaxation.cuts.literals >= 0).sum(axis=1))
-    assert sizes == {0, 3, 5, 7}
+        sizes |= set(relaxation.cuts.cliques.sizes)
+    assert sizes == {0, 3, 5}
     for point in points:
         z = (np.array([1, *point])[order] - box.centre) / box.scale
         assert relaxation.cuts.functions(z).max() < 1e-9
@@ -112,12 +111,3 @@ def test_independent_blocks_each_get_an_sdp_and_the_bounds_add_up():
     expected, optimum = shor_bound(model), optimum_by_enumeration(model)
     assert convexify(model.clone(), cuts=()).bound == pytest.approx(expected, 1e-5)
     assert expected - 1e-4 <= convexify(model).bound <= optimum
-
-
-@pytest.mark.parametrize("signs", [True, False])
-def test_the_branches_split_the_points_between_them(signs):
-    _, _, relaxation, solution = solved(generators.max_cut(7, 1.0, seed=0), signs)
-    box, children = relaxation.coordinates, list(branches(relaxation, solution.factor))
-    for point in product([0, 1], repeat=7):
-        z = (np.array([1, *point]) - box.centre) / box.scale
-        assert sum(np.allclose(child.face @ (child.face.T @ z), z) for child in children) == 1

@@ -115,12 +115,12 @@ def test_a_report_belongs_to_its_model():
 
 STEPS = [
     "pyomo_qcr._transformation.read",
-    "pyomo_qcr._transformation.prepare",
+    "pyomo_qcr._steps.prepare",
     "pyomo_qcr._search.study.shor_relaxation",
     "pyomo_qcr._search.study.best_certificate",
     "pyomo_qcr._search.study.separate",
-    "pyomo_qcr._transformation.best_start",
-    "pyomo_qcr._transformation.reformulate",
+    "pyomo_qcr._steps.best_start",
+    "pyomo_qcr._steps.reformulate",
     "pyomo_qcr._modeling.write.build_expressions",
     "pyomo_qcr._modeling.write.unique_component_name",
     "pyomo.core.base.constraint.ConstraintData.deactivate",
@@ -138,7 +138,7 @@ def test_a_failure_at_any_step_leaves_the_model_as_it_was(step, failure, monkeyp
     m.x[0].value = 1
     before = snapshot(m)
     monkeypatch.setattr(step, fail)
-    with pytest.raises(failure):
+    with pytest.raises(QCRError if failure is MemoryError else failure):
         convexify(m, cuts=["mccormick"])
     assert snapshot(m) == before
 

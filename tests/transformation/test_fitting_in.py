@@ -90,7 +90,7 @@ def test_a_pickle_names_no_private_module():
     """Stored models must open in later releases, in which those may have moved."""
     convexify(model := generators.dense_qubo(7, seed=1))
     modules = set(re.findall(rb"cpyomo_qcr[\w.]*", pickle.dumps(model, protocol=2)))
-    assert modules == {b"cpyomo_qcr.report"}
+    assert modules == {b"cpyomo_qcr.report", b"cpyomo_qcr.guard"}
 
 
 def _by_scip(path):
@@ -156,18 +156,18 @@ def test_the_same_input_gives_the_same_output_and_prints_nothing(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_tee_shows_each_round_in_the_models_own_sense(capsys):
-    report = convexify(generators.max_cut(20, 0.7, seed=0), tee=True)
-    header, *rounds = (line.split() for line in capsys.readouterr().out.splitlines())
-    assert header == ["part", "round", "cuts", "bound", "incumbent", "time"]
-    assert len(rounds) > 1
-    assert float(rounds[0][3]) > float(rounds[-1][3]) >= report.bound
-    assert float(rounds[-1][4]) == report.incumbent
+def test_tee_shows_the_search_in_the_models_own_sense(capsys):
+    report = convexify(generators.max_cut(45, 0.5, seed=0), tee=True)
+    header, *lines = (line.split() for line in capsys.readouterr().out.splitlines())
+    assert header == ["step", "nodes", "open", "bound", "incumbent", "gap", "time"]
+    assert [lines[0][0], lines[-2][0], lines[-1][0]] == ["sdp", "tree", "done"]
+    assert float(lines[0][3]) > float(lines[-1][3]) == report.bound
+    assert (int(lines[-1][1]), float(lines[-1][4])) == (report.nodes, report.incumbent)
 
 
 def test_the_printed_report_says_what_was_done_and_gained():
     report = convexify(generators.max_cut(20, 0.7, seed=0), target="scip")
-    for fact in ("optimal (builtin)", f"{report.bound:g}", "gap 0.000%", "dense", "limits/absgap"):
+    for fact in ("optimal (builtin)", f"{report.bound:g}", "gap 0.000%", "proved", "limits/absgap"):
         assert fact in str(report)
     assert report.timings["total"] >= report.timings["sdp"] > 0
 

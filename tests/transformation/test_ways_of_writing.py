@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import generators, models
+from pyomo_qcr import QCRError
 from tests.support import QCR, convexify
 from tests.support.oracle import optimum_by_enumeration
 from tests.support.solvers import InGurobi, solve
@@ -172,13 +173,14 @@ def test_a_variable_whose_terms_cancel_still_gets_a_value():
     assert pyo.value(report.original_objective) == pytest.approx(optimum)
 
 
-def test_parameters_are_frozen_until_the_model_is_transformed_again():
+def test_a_changed_parameter_needs_a_new_transformation():
     m = models.k_cluster(3, 2, [(0, 1, 5), (1, 2, 1), (0, 2, 2)])
     m.bonus = pyo.Param(initialize=0, mutable=True)
     m.objective.expr += m.bonus * m.x[1] * m.x[2]
     report = convexify(m)
     m.bonus = 10
-    assert solve(m) == pytest.approx(5)
+    with pytest.raises(QCRError, match="bonus"):
+        solve(m)
     QCR.apply_to(m, reverse=report)
     convexify(m)
     assert solve(m) == pytest.approx(11)
