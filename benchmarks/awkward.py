@@ -38,6 +38,7 @@ class _Builder:
         rng, model = self.rng, self.model
         cost = sum(self._part() for _ in range(1 + self._chance(0.15))) * self._scale(0.3)
         cost += rng.choice([0, 0, 0, 7.5, -1e5])
+        model.function = pyo.Expression(expr=cost)
         sense = rng.choice([pyo.minimize, pyo.maximize])
         if self._chance(0.2):
             t = self._variable(pyo.Reals, None, None, pyo.value(cost))

@@ -72,7 +72,7 @@ class _Judge:
         self.sign, self.best, self._size = float(self._model.objective.sense), math.inf, 0.0
         for values in [_values(self._model), *self._candidates()]:
             if (cost := self.cost(values, _EXACT)) < self.best:
-                self.best, self._size = cost, _size(self._objective)
+                self.best, self._size = cost, _size(self._model.function.expr)
         self.rounding = 1e-7 * self._size
 
     def cost(self, values: list[Any], tolerance: float, absolute: float = 0.0) -> float:
@@ -117,26 +117,11 @@ class _Judge:
 
     def fault_alone(self, solver: str) -> str | None:
         """A solver that cannot read the original is no excuse."""
-        model = awkward_model(self._seed)
-        if self._is_listed or any(_is_beyond(solver, c) for c in (model.objective, *_rows(model))):
+        model = _with_binaries_for_lists(awkward_model(self._seed))
+        model.x.set_values(dict.fromkeys(model.x))
+        if any(_is_beyond(solver, c) for c in (model.objective, *_rows(model))):
             return None
         return self.fault(model, solver, {})
-
-    @property
-    def _objective(self) -> Any:
-        """With an epigraph, its row says how large the terms are."""
-        model = self._model
-        return (
-            model.rows[len(model.rows)].body
-            if model.objective.expr.polynomial_degree() == 1
-            and len(model.rows)
-            and len(generate_standard_repn(model.objective.expr).linear_vars) == 1
-            else model.objective.expr
-        )
-
-    @property
-    def _is_listed(self) -> bool:
-        return any(not (v.is_integer() or v.is_continuous()) for v in self._model.x.values())
 
     def _candidates(self) -> Iterator[list[Any]]:
         domains = [_domain(variable) for variable in self._model.x.values()]

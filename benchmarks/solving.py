@@ -59,10 +59,10 @@ def _gurobi(
     settings = {"Threads": 1, "MIPGap": GAP, "TimeLimit": limit, **options}
     solver = pyo.SolverFactory("gurobi_direct")
     results = solver.solve(model, options=settings, warmstart=start, load_solutions=False)
-    if has_point := len(results.solution) > 0:
+    if has_point := solver._solver_model.SolCount > 0:
         solver.load_vars()
-    minimises = _objective(model).is_minimizing()
-    bound = results.problem.lower_bound if minimises else results.problem.upper_bound
+    # Where no variable is an integer, Pyomo gives the incumbent as the bound.
+    bound = getattr(solver._solver_model, "ObjBound", None)
     return pyo.check_optimal_termination(results), has_point, bound
 
 

@@ -92,7 +92,7 @@ def _plan_for_an_easy_part(study: Study, twin: Twin, lp: LinearRelaxation) -> Pl
         return plan
     if (
         target.keeps_expanded_squares
-        and study.shor.bound >= tight
+        and study.shor.bound >= min(tight, cost - study.goal.magnitude)
         and is_nearly_convex(part.problem)
     ):
         return _plan_without_cuts(study, "The model is convex, and its relaxation is tight")
@@ -103,7 +103,10 @@ def _plan_for_an_easy_part(study: Study, twin: Twin, lp: LinearRelaxation) -> Pl
 
 def _plan_for_an_open_gap(study: Study, bound: float, lp: LinearRelaxation, seconds: float) -> Plan:
     cost, target = study.incumbent.cost, study.context.settings.habits
-    if seconds < _QUICK and not target.needs_convexity:
+    has_convex_rows = study.part.problem.rows.is_quadratic.any() and is_nearly_convex(
+        study.part.problem
+    )
+    if (seconds < _QUICK or has_convex_rows) and not target.needs_convexity:
         reason = "The search left a gap that the solver closes faster, so it is left to itself."
         return _plan_with_bound(study, bound, reason)
     if linear := _lp_plan(
@@ -150,9 +153,12 @@ def _lp_plan(
     # The LP's bound is far above the compact form's, so as a floor it must close the gap.
     bound = max(bound, own) if study.is_closed(own) else bound
     plan = linear_plan(_plan_with_bound(study, bound), part, cause, target)
+    is_dense = part.multiplies_most_pairs
+    if not (is_dense or target.needs_convexity):  # then the solver's own LP is small enough
+        reason = f"{cause}, so the solver is left to linearise its products."
+        plan = replace(plan, form=Form.UNCHANGED, floor=-np.inf, reason=reason)
     if plan.form is Form.LINEARISED and has_small_big_m(part, study.incumbent.cost):
         return replace(plan, form=Form.COMPACT)
-    is_dense = part.multiplies_most_pairs
     return replace(
         plan, options=target.to_linearise_dense if is_dense else target.to_linearise_sparse
     )

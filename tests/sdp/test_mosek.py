@@ -1,4 +1,10 @@
+import _thread
+import threading
+import time
+
 import mosek
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 from mosek import fusion
 
@@ -7,6 +13,7 @@ from pyomo_qcr import QCRError
 from pyomo_qcr._sdp.mosek import unavailable_because
 from tests.support import QCR, mosek_stand_in
 from tests.support.oracle import shor_bound
+from tests.support.snapshot import snapshot
 
 
 def model():
@@ -75,3 +82,70 @@ def test_the_real_optimiser():
     report = QCR.apply_to(model(), cuts=(), sdp_solver="mosek")
     assert report.status == "optimal"
     assert report.bound == pytest.approx(shor_bound(model()), 1e-4)
+
+
+@pytest.mark.parametrize("name", ["auto", "mosek"])
+def test_a_failure_gives_moseks_words_and_the_builtin_solver_goes_on(name, mosek_optimiser, caplog):
+    def fail(task):
+        raise mosek.Error(mosek.rescode.err_space, "Out of space.")
+
+    mosek_optimiser(fail)
+    report = QCR.apply_to(model(), cuts=(), sdp_solver=name)
+    assert "Out of space" in caplog.text
+    assert (report.sdp_solver, report.status) == ("builtin", "optimal")
+
+
+def test_no_licence_token_is_kept(mosek_optimiser):
+    seen = set()
+
+    def record(task):
+        seen.add(task.getintparam(mosek.iparam.cache_license))
+        return mosek_stand_in.optimize(task)
+
+    mosek_optimiser(record)
+    QCR.apply_to(model(), cuts=(), sdp_solver="mosek")
+    assert seen == {int(mosek.onoffkey.off)}
+
+
+def test_ctrl_c_breaks_the_solve_and_leaves_the_model(mosek_optimiser, monkeypatch):
+    broken, m = threading.Event(), model()
+    mosek_optimiser(mosek_stand_in.optimize)
+    assert unavailable_because() is None
+
+    def until_broken(task):
+        time.sleep(0.1)
+        _thread.interrupt_main()
+        broken.wait(20)
+        return mosek.rescode.trm_user_callback
+
+    monkeypatch.setattr(mosek.Task, "optimize", until_broken)
+    monkeypatch.setattr(fusion.Model, "breakSolver", lambda _: broken.set())
+    before = snapshot(m)
+    with pytest.raises(KeyboardInterrupt):
+        QCR.apply_to(m, sdp_solver="mosek")
+    assert broken.is_set()
+    assert snapshot(m) == before
+
+
+@pytest.mark.parametrize("equations", [1, 40])
+def test_the_model_grows_with_the_square_of_the_block(equations, mosek_optimiser):
+    entries, size, rng = [0], 120, np.random.default_rng(0)
+
+    def count(task):
+        entries.append(len(task.getbarablocktriplet()[1]))
+        raise mosek.Error(mosek.rescode.err_space, "enough")
+
+    m, point = generators.dense_qubo(size, seed=0), rng.integers(0, 2, size)
+    m.rows = pyo.ConstraintList()
+    for weights in rng.integers(1, 9, (equations, size)):
+        m.rows.add(sum(int(w) * m.x[k] for k, w in enumerate(weights)) == int(weights @ point))
+    mosek_optimiser(count)
+    QCR.apply_to(m, cuts=(), sdp_solver="mosek", warm_start=False, time_limit=2)
+    assert size < max(entries) < 10 * size**2
+
+
+def test_one_row_for_all_equations_gives_the_same_bound(mosek_optimiser, monkeypatch):
+    monkeypatch.setattr("pyomo_qcr._sdp.on_face._TERMS_PER_ENTRY", 0)
+    mosek_optimiser(mosek_stand_in.optimize)
+    bound = QCR.apply_to(model(), cuts=(), sdp_solver="mosek").bound
+    assert bound == pytest.approx(shor_bound(model()), 1e-3)

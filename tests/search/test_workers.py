@@ -1,0 +1,105 @@
+"""The tree on more than one core."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
+
+import loky
+import psutil
+import pytest
+
+from benchmarks import generators
+from pyomo_qcr._search.tree import Tree
+from tests.support import convexify
+from tests.support.snapshot import snapshot
+from tests.support.solvers import solve
+
+
+def model():
+    return generators.max_cut(20, 0.6, seed=4)
+
+
+def prove(m=None, **options):
+    return convexify(m or model(), effort="exhaustive", target="scip", **options)
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    return pytest.approx(solve(model()))
+
+
+def test_any_executor_gives_the_same_search_each_time(weak_root, optimum):
+    with ThreadPoolExecutor(2) as executor:
+        first, second = prove(executor=executor), prove(executor=executor)
+    assert first.bound == optimum
+    assert first.nodes == second.nodes > 10
+
+
+def test_a_local_dask_cluster(weak_root, optimum, caplog):
+    from dask.distributed import Client
+
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
+        assert prove(executor=client.get_executor()).bound == optimum
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+    assert "worker failed" not in caplog.text
+
+
+class Flaky(Executor):
+    calls = 0
+
+    def submit(self, function, *arguments):
+        self.calls, future = self.calls + 1, Future()
+        if self.calls % 2:
+            future.set_exception(OSError("lost"))
+        else:
+            future.set_result(function(*arguments))
+        return future
+
+
+def test_a_failed_task_loses_no_node(weak_root, optimum, caplog):
+    assert prove(executor=Flaky()).bound == optimum
+    assert caplog.text.count("worker failed") == 1
+
+
+def test_a_worker_that_dies_loses_no_node(weak_root, optimum, caplog):
+    class Dying(loky.ProcessPoolExecutor):
+        def submit(self, *_):
+            return super().submit(os._exit, 1)
+
+    with Dying(1) as executor:
+        assert prove(executor=executor).bound == optimum
+    assert "worker failed" in caplog.text
+
+
+def test_ctrl_c_stops_the_workers_and_leaves_the_model(weak_root, tune, monkeypatch):
+    def interrupt(tree, outcome, absorb=Tree._absorb):
+        workers.extend(getattr(tree._workers._own_pool, "_processes", ()))
+        if workers:
+            raise KeyboardInterrupt
+        absorb(tree, outcome)
+
+    tune(work_before_workers=0)
+    monkeypatch.setattr(Tree, "_absorb", interrupt)
+    workers, before = [], snapshot(m := model())
+    with pytest.raises(KeyboardInterrupt):
+        prove(m, threads=2)
+    assert snapshot(m) == before
+    assert not any(map(psutil.pid_exists, workers))
+
+
+def test_a_script_needs_no_main_guard(optimum, tmp_path):
+    (tmp_path / "script.py").write_text(
+        "from pyomo_qcr._search import tuning\n"
+        "from tests.search.test_workers import prove\n"
+        "tuning.TUNING = tuning.Tuning(root_entries=0, triangles=0, work_before_workers=0)\n"
+        "print(prove(threads=2).bound)\n"
+    )
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True
+    )
+    assert (float(done.stdout), done.stderr) == (optimum, b"")
