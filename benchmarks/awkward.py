@@ -10,6 +10,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 KINDS = ("binary", "integer", "mixed", "on/off", "box", "polynomial", "listed")
+_LISTS: list[list[float]] = [[-1, 1], [-1, 1], [0, 2, 5], [-0.5, 1.5, 3.5], [1, 2, 4.5, 7]]
 
 
 def awkward_model(seed: int) -> pyo.ConcreteModel:
@@ -25,7 +26,12 @@ def awkward_options(seed: int) -> dict[str, Any]:
         "effort": rng.choice(["auto", "exhaustive", "quick"]),
         "warm_start": rng.random() < 0.7,
     }
-    rarer = [{"cuts": ()}, {"cuts": ("rlt", "triangle")}, {"slacks": "none"}, {"slacks": "each"}]
+    rarer: list[dict[str, Any]] = [
+        {"cuts": ()},
+        {"cuts": ("rlt", "triangle")},
+        {"slacks": "none"},
+        {"slacks": "each"},
+    ]
     return options | rng.choice([*rarer, {"method": "eigenvalue"}, *[{}] * 12])
 
 
@@ -165,7 +171,7 @@ class _Builder:
         return variable
 
     def _listed(self) -> Any:
-        values = self.rng.choice([[-1, 1], [-1, 1], [0, 2, 5], [-0.5, 1.5, 3.5], [1, 2, 4.5, 7]])
+        values = self.rng.choice(_LISTS)
         self.model.add_component(
             f"values_{len(self.model.x)}", domain := pyo.Set(initialize=values)
         )

@@ -13,6 +13,8 @@ from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core import NumericLabeler, SymbolMap
+from pyomo.opt import SolverStatus
 from pyomo.opt.base.solvers import LegacySolverFactory, OptSolver
 
 from pyomo_qcr._core.tolerances import RELATIVE_GAP
@@ -119,7 +121,7 @@ class QCRSolver(SolverBase):
 
 
 class LegacyQCRSolver(LegacySolverWrapper, QCRSolver):
-    """The same in the manner of ``pyomo.environ``: an infeasible model is a result, not an error."""
+    """The same in the manner of ``pyomo.environ``, where an infeasible model is no error."""
 
     def solve(self, model: Any, **options: Any) -> Any:
         options = {k: v for k, v in options.items() if k not in _WITHOUT_EFFECT and v is not None}
@@ -137,14 +139,13 @@ class LegacyQCRSolver(LegacySolverWrapper, QCRSolver):
             and results.solution_status != SolutionStatus.optimal
         ):
             raise NoOptimalSolutionError
-        is_loaded = config.load_solutions or not results.solution_loader.get_number_of_solutions()
-        if config.load_solutions and results.solution_loader.get_number_of_solutions():
-            results.solution_loader.load_vars()
         legacy, solution = self._map_results(model, results)
-        legacy = self._solution_handler(is_loaded, model, results, legacy, solution)
-        object.__setattr__(
-            legacy, "report", results.report
-        )  # kept out of what Pyomo writes to a file
+        legacy._smap = legacy._smap_id = None
+        if results.solution_loader.get_number_of_solutions():
+            _attach(legacy, solution, results.solution_loader.get_vars())
+            if config.load_solutions:
+                _load(model, legacy, results)
+        object.__setattr__(legacy, "report", results.report)  # Pyomo would write it to its file
         return legacy
 
     def set_options(self, options: Any) -> None:
@@ -157,6 +158,23 @@ class LegacyQCRSolver(LegacySolverWrapper, QCRSolver):
             given = options if isinstance(options, dict) else options.value()
             given = {k: v for k, v in given.items() if v is not None and k != "timelimit"}
             self.options.set_value({**self.options.value(), **given})
+
+
+def _attach(legacy: Any, solution: Any, values: Any) -> None:
+    legacy._smap, labels = SymbolMap(), NumericLabeler("x")
+    for variable, value in values.items():
+        solution.variable[legacy._smap.getSymbol(variable, labels)] = {"Value": value}
+    legacy.solution.insert(solution)
+
+
+def _load(model: Any, legacy: Any, results: Any) -> None:
+    """``pyomo solve`` reads the solution from ``model.solutions``, which a Block lacks."""
+    if hasattr(model, "solutions"):
+        status, legacy.solver.status = legacy.solver.status, SolverStatus.ok  # or Pyomo warns
+        model.solutions.load_from(legacy)
+        legacy.solver.status = status
+    results.solution_loader.load_vars()
+    legacy.solution.clear()
 
 
 SolverFactory.register("qcr", doc=_SUMMARY)(QCRSolver)

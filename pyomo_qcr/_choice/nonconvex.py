@@ -1,4 +1,4 @@
-"""Plans that leave the objective nonconvex: in continuous variables, or in integers with no bits."""
+"""Plans that leave a part nonconvex: in continuous variables, or in integers with no bits."""
 
 from __future__ import annotations
 

@@ -46,7 +46,9 @@ def on_off_plan(part: Part, twin: Twin, incumbent: Incumbent, context: Context) 
     functions, errors = _without_helpers(problem, functions, switches, reach)
     with context.watch.step("sdp"):
         stated = replace(linear, lower=problem.lower, upper=problem.upper)
-        if (found := perspectives(stated, functions, switches, context.deadline)) is None:
+        if (
+            found := perspectives(stated, functions, switches, reach_of(linear), context.deadline)
+        ) is None:
             return None
         forms, point = found
         convex = Quadratics.stack([form.function() for form in forms])

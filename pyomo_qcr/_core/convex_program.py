@@ -16,10 +16,15 @@ from pyomo_qcr._core.tolerances import FEASIBILITY
 _GRACE = 0.1
 
 
-def solve_convex(
-    problem: Problem, deadline: Deadline, cones: Quadratics | None = None
-) -> Floats | None:
-    """Each three functions (t, u, v) in ``cones`` must have ``t >= hypot(u, v)``."""
+def solve_convex(problem: Problem, deadline: Deadline) -> Floats | None:
+    found = solve_with_cones(problem, Quadratics.stack([]), deadline)
+    return None if found is None else found[0]
+
+
+def solve_with_cones(
+    problem: Problem, cones: Quadratics, deadline: Deadline
+) -> tuple[Floats, Floats] | None:
+    """Each three functions (t, u, v) must have ``t >= hypot(u, v)``. Return their prices too."""
     size, x = problem.size, Quadratics.variables(np.arange(problem.size))
     is_free = problem.lower < problem.upper
     below, above = (is_free & np.isfinite(end) for end in (problem.lower, problem.upper))
@@ -31,7 +36,7 @@ def solve_convex(
     if np.append(misses, -slacks.constant[is_constant]).max(initial=0.0) > FEASIBILITY:
         return None
     if not is_free.any():
-        return problem.lower
+        return problem.lower, np.zeros(cones.count)
     blocks = [
         equations[equations.having(equations.j != ONE)],
         slacks[~slacks.is_quadratic & ~is_constant],
@@ -46,9 +51,8 @@ def solve_convex(
         room, roots = slacks[row].affine_part, roots_of(-slacks[row])
         blocks.append(Quadratics.stack([room + 1.0, room - 1.0, roots * 2.0]))
         kinds.append(clarabel.SecondOrderConeT(blocks[-1].count))
-    if cones is not None:
-        blocks.append(cones)
-        kinds += [clarabel.SecondOrderConeT(3)] * (cones.count // 3)
+    blocks.append(cones)
+    kinds += [clarabel.SecondOrderConeT(3)] * (cones.count // 3)
     point = np.where(is_free, 0.0, problem.lower)
     rows = Quadratics.stack(blocks).jacobian(size)
     cost = 2 * (problem.objective * (1 / problem.objective.magnitude)).sparse_matrix(size)[is_free]
@@ -67,7 +71,9 @@ def solve_convex(
     point[is_free] = result.x
     if "Solved" not in str(result.status) or not np.isfinite(point).all():
         return None
-    return point.clip(problem.lower, problem.upper)
+    return point.clip(problem.lower, problem.upper), np.array(result.z)[
+        rows.shape[0] - cones.count :
+    ]
 
 
 def roots_of(function: Quadratics) -> Quadratics:

@@ -213,6 +213,10 @@ class Quadratics:
         slopes = np.concatenate([self.coefficient * x[self.j], self.coefficient * x[self.i]])
         return sparse.csr_array((slopes, places), shape=(self.count, len(x)))
 
+    def tangents(self, x: Floats) -> Quadratics:
+        products = self.products
+        return self.affine_part + Quadratics.affine(products.gradients(x)) - products(x)
+
     def multilinear(self, is_binary: Mask) -> Quadratics:
         """Write the square of each binary as the binary itself."""
         square = (self.i == self.j) & is_binary[self.i]

@@ -15,7 +15,7 @@ from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._incumbent.completion import complete, complete_by_rounding
 from pyomo_qcr._incumbent.convex_dive import dive_on_convex
 from pyomo_qcr._incumbent.descent import descend_in_box, flip_factors
-from pyomo_qcr._incumbent.repair import nearest_integer_point
+from pyomo_qcr._incumbent.repair import integer_points
 from pyomo_qcr._incumbent.tabu import TabuSearch
 
 _COMPLETIONS = 2
@@ -23,7 +23,6 @@ _RANK = 8
 _SMALL_LP = 2000
 _SCATTERED = 64
 _LARGEST_DENSE = 600
-_REPAIRS = 1
 _WORK_PER_VARIABLE, _WORK_PER_COMPLETION = 1e-4, 0.04
 
 
@@ -35,7 +34,7 @@ class Incumbent:
         self._random = np.random.default_rng(0)
         self.point: Floats | None = None
         self.cost = np.inf
-        self.work, self._repairs = 0.0, 0
+        self.work, self._has_repaired = 0.0, False
 
     def offer(self, point: Floats | None) -> bool:
         """Return whether the point is feasible."""
@@ -100,11 +99,11 @@ class Incumbent:
             self._repair(point, deadline)
 
     def _repair(self, guess: Floats, deadline: Deadline) -> None:
-        if self._repairs < _REPAIRS:
-            self._repairs += 1
-            if (found := nearest_integer_point(self._problem, guess, deadline)) is not None:
-                self.offer(found)
-                self.complete(found, deadline)
+        if not self._has_repaired:
+            self._has_repaired = True
+            for found in integer_points(self._problem, guess, deadline):
+                if self.offer(found) | self.complete(found, deadline):
+                    return
 
     def _offer_all(self, points: Floats) -> None:
         for point in sorted(points.T, key=self._problem.cost):

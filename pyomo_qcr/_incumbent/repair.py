@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -11,15 +13,25 @@ from pyomo_qcr._core.problem import Problem
 
 _MOST_TERMS = 5000
 _NODES = 20
+_TANGENT_ROUNDS = 4
 
 
-def nearest_integer_point(problem: Problem, guess: Floats, deadline: Deadline) -> Floats | None:
-    """The point still has to be completed and checked. Any point ends the search."""
+def integer_points(problem: Problem, guess: Floats, deadline: Deadline) -> Iterator[Floats]:
+    """Each point still has to be completed and checked. The next keeps to its tangents."""
     linear = problem.with_rows(~problem.rows.is_quadratic)
-    if (
-        not (0 < len(linear.rows.row) <= _MOST_TERMS and problem.is_integer.any())
-        or deadline.passed
-    ):
+    curved = problem.with_rows(problem.rows.is_quadratic).sides()[0]
+    for _ in range(_TANGENT_ROUNDS):
+        if (point := _nearest_point(linear, guess, deadline)) is None:
+            return
+        yield point
+        if not (broken := curved[curved(point) > 0]).count:
+            return
+        linear = linear.plus_rows(broken.tangents(point), -np.inf, 0.0)
+
+
+def _nearest_point(problem: Problem, guess: Floats, deadline: Deadline) -> Floats | None:
+    """Any point ends the search."""
+    if not (len(problem.rows.row) <= _MOST_TERMS and problem.is_integer.any()) or deadline.passed:
         return None
     width = problem.upper - problem.lower
     is_pulled = problem.is_integer & np.isfinite(width) & (width > 0)
@@ -30,7 +42,7 @@ def nearest_integer_point(problem: Problem, guess: Floats, deadline: Deadline) -
         integrality=problem.is_integer,
         bounds=Bounds(problem.lower, problem.upper),
         constraints=LinearConstraint(
-            linear.rows.jacobian(problem.size), linear.row_lower, linear.row_upper
+            problem.rows.jacobian(problem.size), problem.row_lower, problem.row_upper
         ),
         options={
             "node_limit": _NODES,

@@ -46,8 +46,8 @@ def refuse_unsafe_edits(block: Any) -> None:
     for edit in edits:
         raise QCRError(
             f"{edit} after core.qcr_convexify rewrote the model, so a solve could be wrong. "
-            "Reverse the transformation, with apply_to(model, reverse=pyomo_qcr.get_report(model)), "
-            "and apply it again. SolverFactory('qcr') needs neither step."
+            "Reverse the transformation, with apply_to(model, reverse=pyomo_qcr.get_report(model))"
+            ", and apply it again. SolverFactory('qcr') needs neither step."
         )
 
 
@@ -167,7 +167,7 @@ def _is_within(row: Any, block: Any) -> bool:
 
 
 def _pushes_on_the_rewrite(row: Any, block: Any, premises: Premises) -> bool:
-    """Our form is at least the objective, and the solve presses it down. A row may only do so too."""
+    """Our form is at least the objective, and the solve presses it down. So may a row."""
     stand_in, epigraph = premises["stand_in"], premises["epigraph"]
     leaves = leaves_of([raw_expression(row)], opaque=stand_in)
     for variable in leaves.variables.values():

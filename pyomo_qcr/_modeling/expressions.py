@@ -196,12 +196,13 @@ class ExpressionReader:
             if variable.is_integer() and variable.bounds == (0, 1):
                 self._group[index] = index
             return {(index,): 1.0}
-        choice, polynomial = self.scaffold.choice(variable), {}
+        choice = self.scaffold.choice(variable)
+        polynomial: Polynomial = {(): choice.least}
         for weight, pick in zip(choice.weights, choice.picks, strict=True):
             polynomial[(self.record(pick),)] = weight
             if pick.is_binary():
                 self._group[self.record(pick)] = index
-        return {(): choice.least, **polynomial}
+        return polynomial
 
     def _simplify(self, factors: Monomial) -> Monomial | None:
         binaries = {k for k in factors if k in self._group}

@@ -41,7 +41,7 @@ class Expander(StreamBasedExpressionVisitor):
     def __init__(
         self, leaf: Callable[[Any], Polynomial], simplify: Callable[[Monomial], Monomial | None]
     ) -> None:
-        """``leaf`` gives a free variable's value. ``simplify`` gives ``None`` for a product of 0."""
+        """``leaf`` gives a free variable's value. ``simplify`` gives ``None`` for a 0."""
         super().__init__()
         self._leaf, self._simplify = leaf, simplify
 
@@ -111,8 +111,8 @@ def quadratic_forms(
     current = {monomial: monomial for monomial in monomials if len(monomial) > 2}
     holders: dict[Monomial, dict[Monomial, None]] = defaultdict(dict)
     for monomial in current:
-        for pair in combinations(monomial, 2):
-            holders[pair][monomial] = None
+        for held_pair in combinations(monomial, 2):
+            holders[held_pair][monomial] = None
     queue = sorted((-len(held), pair) for pair, held in holders.items())
     while queue:
         count, pair = heapq.heappop(queue)

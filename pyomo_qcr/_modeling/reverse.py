@@ -48,7 +48,7 @@ def restore(model: Any, block: Any, record: Record, edited: list[tuple[Any, Any]
     for variable, domain in record.get("domains", []):
         variable.domain = domain
         if (value := variable.value) is not None and value not in domain:
-            nearest = min(domain, key=lambda each, value=value: abs(each - value))
+            nearest = min((abs(each - value), each) for each in domain)[1]
             if abs(nearest - value) <= _SOLVER_NOISE * (1 + abs(nearest)):
                 variable.set_value(nearest, skip_validation=True)
     if block.parent_block() is not None:

@@ -1,4 +1,4 @@
-"""See through helper variables, such as a factor's exposure or a residual, that equations define."""
+"""See through helper variables, such as an exposure or a residual, that equations define."""
 
 from __future__ import annotations
 

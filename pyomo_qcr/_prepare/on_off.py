@@ -21,7 +21,7 @@ class Switches:
 
 
 def find_switches(problem: Problem) -> Switches:
-    """Literal ``2 * z + v`` says that z is v. Try each on the rows in which z is the only binary."""
+    """Literal ``2 * z + v`` says that z is v. Try each on the rows with no other binary."""
     sides = problem.with_rows(~problem.rows.is_quadratic).sides()[0]
     of_binary = problem.is_binary[sides.j]
     sides = sides[sums(sides.row, of_binary * 1.0, sides.count) == 1]

@@ -47,7 +47,7 @@ def write_objective(
         rewrite.step = step if max(abs(bound), whole.magnitude[0]) <= _MOST_STEPS * step else 0.0
 
     if not problem.is_integer[whole.support].all() and np.isfinite(bound):
-        # A row is held to an absolute tolerance, which a barrier method cannot meet on large values.
+        # A barrier method cannot meet the absolute tolerance of a row whose values are large.
         unit = max(unit, power_of_two(_OF_THE_COST * min(abs(bound), abs(bound + constant))))
     fits_a_row = bool((np.abs(whole.products.coefficient) >= _LEAST_IN_A_ROW * unit).all())
     fits_a_row = (

@@ -94,7 +94,7 @@ def least_over_scalars(relaxation: Relaxation, multipliers: Floats) -> float:
     if not len(prices.cost):
         return 0.0
     moved = 2 * prices.sizes(multipliers) @ np.abs(box.centre[box.order :])
-    return proved_sum([prices.least(multipliers), -rounding(relaxation.operations) * moved])
+    return proved_sum([prices.least(multipliers), -float(rounding(relaxation.operations) * moved)])
 
 
 def proves_infeasibility(relaxation: Relaxation, ray: Floats) -> bool:

@@ -75,7 +75,7 @@ class LocalRelaxation:
     def certify(
         self, multipliers: Floats, cliques: Cliques, weights: Floats
     ) -> tuple[float, Floats]:
-        """A proved bound within the region, from any multipliers, and the directions that cost most.
+        """A proved bound from any multipliers, and the directions that cost it most.
 
         The Lagrangian is ``s'Ms + constant``. With the least eigenvalue e of M on the face, that is
         ``|Fs|**2 + e |s|**2 + constant``, plus multiples of the equations and a remainder.
@@ -99,7 +99,7 @@ class LocalRelaxation:
         leftover = float(np.abs(remainder - zero - zero.T).sum())
         own = float((np.abs(factor).sum(axis=0) ** 2).sum()) + order * (size + abs(shift))
         error = leftover + self._data_error(multipliers, weights, prices, own)
-        constant = multipliers @ self.constants + weights @ cliques.constants
+        constant = float(multipliers @ self.constants + weights @ cliques.constants)
         terms = [self.offset, constant, shift * order]
         return proved_bound(terms, [error, 0.0, 0.0], 1.0, 1.0), worst
 

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from pyomo_qcr._core.arrays import Floats, Ints, mask_of
 from pyomo_qcr._core.clock import Deadline
-from pyomo_qcr._core.convex_program import solve_convex
+from pyomo_qcr._core.convex_program import solve_with_cones
 from pyomo_qcr._core.curvature import Blocks
 from pyomo_qcr._core.problem import Problem
-from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._prepare.on_off import Switches
 from pyomo_qcr._relaxation.diagonal import best_diagonal
 
@@ -24,7 +24,9 @@ _TURNS, _WORK = 5, 1e8
 """Turns cost the cube of the largest block, so a large model gets fewer."""
 _LARGEST_BLOCK = 1500
 _NEGLIGIBLE = 1e-4
-_LEAST_SHARE = 1e-12
+_UNPRICED = 1e-7
+_FAR = 3.0
+"""A ratio more times a variable's range than this would make a needless big M."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +59,12 @@ class Perspective:
 
 
 def perspectives(
-    problem: Problem, functions: Quadratics, switches: Switches, deadline: Deadline
+    problem: Problem, functions: Quadratics, switches: Switches, reach: Floats, deadline: Deadline
 ) -> tuple[list[Perspective], Floats] | None:
     """A form of each function whose relaxation is the perspective's, and where that is least.
 
     The first function is the objective, and the others are at most 0. ``problem`` has the rest.
+    ``reach`` bounds the size of each variable.
     """
     blocks, size = Blocks(functions), problem.size
     largest = int(blocks.size.max(initial=1))
@@ -73,7 +76,7 @@ def perspectives(
         forms = [
             _form(functions[k], diagonals[[k]].tocoo(), switches) for k in range(functions.count)
         ]
-        if (solved := _solve(problem, forms, switches, deadline)) is None:
+        if (solved := _solve(problem, forms, switches, reach, deadline)) is None:
             break
         value, point, ratios = solved
         if best is None or value > best[0]:
@@ -109,7 +112,11 @@ def _form(function: Quadratics, diagonal: sparse.coo_array, switches: Switches) 
 
 
 def _solve(
-    problem: Problem, forms: list[Perspective], switches: Switches, deadline: Deadline
+    problem: Problem,
+    forms: list[Perspective],
+    switches: Switches,
+    reach: Floats,
+    deadline: Deadline,
 ) -> tuple[float, Floats, Floats] | None:
     """The value, the point, and each ``w / z``. A variable s stands for each ``w**2 / z``."""
     size, used = problem.size, np.unique(np.concatenate([form.w.j for form in forms]))
@@ -124,12 +131,12 @@ def _solve(
     cones = Quadratics.stack([s + z, s - z, w * 2.0])[
         np.arange(3 * len(used)).reshape(3, -1).T.ravel()
     ]
-    if (point := solve_convex(lifted, deadline, cones)) is None:
+    if (found := solve_with_cones(lifted, cones, deadline)) is None:
         return None
-    ratios = np.zeros(size)
-    ratios[used] = point[used] / np.maximum(z(point), _LEAST_SHARE)
-    # A ratio far past the others is noise from a z near 0, and would make a needless big M.
-    widest = 3 * np.abs(ratios[used][z(point) > _NEGLIGIBLE]).max(initial=0.0)
-    ratios = ratios.clip(-widest, widest).clip(problem.lower, problem.upper)
-    ratios[ONE] = 0.0
-    return lifted.cost(point), point[:size], ratios * (np.abs(ratios) > _NEGLIGIBLE * widest)
+    # The cone's prices give its tangent ``s >= 2 a w - a**2 z``, even where w and z are both 0.
+    point, (t, u, v) = found[0], found[1].reshape(-1, 3).T
+    ratios, is_priced = np.zeros(size), t + u > _UNPRICED * (t + u).max()
+    ratios[used[is_priced]] = -v[is_priced] / (t + u)[is_priced]
+    ratios = ratios.clip(-_FAR * reach, _FAR * reach)
+    ratios[np.abs(ratios) < _NEGLIGIBLE * min(1.0, np.abs(ratios).max()) + _UNPRICED] = 0.0
+    return lifted.cost(point), point[:size], ratios

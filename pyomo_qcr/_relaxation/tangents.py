@@ -22,9 +22,7 @@ def tangent_bound(
     reach = reach_of(linear)
     if np.isinf(reach[functions.products.support]).any():
         return -np.inf
-    products, reach = functions.products, np.nan_to_num(reach, posinf=0.0)
-    slopes = Quadratics.affine(products.gradients(point))
-    tangents = functions.affine_part + slopes - products(point)
+    tangents, reach = functions.tangents(point), np.nan_to_num(reach, posinf=0.0)
     errors = errors + rounding(2 * np.diff(functions.starts)) * 4 * abs(functions)(reach)
     errors += _concavity(functions, 2 * reach)
     rows = np.arange(1, functions.count)

@@ -25,7 +25,7 @@ class Flattened:
 
     @classmethod
     def of(cls, sdp: SDP) -> Flattened:
-        """Solve the equations for some variables. If that is dense, one row says ``|N'z|**2 = 0``."""
+        """Solve the equations for some variables. If that is dense, one row stands for all."""
         if sdp.face is None:
             return cls(sdp, None, sdp.rows.count)
         normals = linalg.null_space(sdp.face.T)

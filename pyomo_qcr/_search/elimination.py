@@ -109,7 +109,8 @@ def _least(
         return min((turn[k] for k in _members(scope)), default=last)
 
     terms: dict[int, Polynomial] = defaultdict(dict)
-    limits, tables, choices = defaultdict(list), defaultdict(list), []
+    tables: dict[int, list[tuple[list[int], Floats]]] = defaultdict(list)
+    limits, choices = defaultdict(list), []
     for monomial, coefficient in cost.items():
         terms[step_of(monomial)][monomial] = coefficient
     for row, scope_of_row, low, high in rows:

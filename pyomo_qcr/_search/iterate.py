@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -59,7 +60,7 @@ class Iterate:
         self._unit = float(np.linalg.norm(local.projected(local.cost), axis=1).mean())
         self._unit = max(self._unit, 1e-9 * float(np.abs(local.cost).max())) or 1.0
         is_coarse = accuracy >= _SINGLE_PRECISION * self._unit * order
-        self._type = np.float32 if is_coarse else np.float64
+        self._type: Any = np.float32 if is_coarse else np.float64
         lengths = np.sqrt(sums(local.rows.row, local.rows.coefficient**2, local.rows.count) / 3)
         self._lengths = np.maximum(lengths, np.abs(local.constants) / 3) + (lengths == 0)
         self.value, self.work = -np.inf, 0.0

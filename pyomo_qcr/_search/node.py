@@ -108,7 +108,7 @@ def _visit(node: Node, task: Task, outcome: Outcome, deadline: Deadline) -> None
 
 
 def _rounds(iterate: Iterate, is_root: bool, task: Task, deadline: Deadline) -> float:
-    """Add cuts while they look likely to prune the node. Then settle the multipliers to prove it."""
+    """Add cuts while they look likely to prune the node. Then settle the multipliers."""
     tuning, cutoff = task.tuning, task.cutoff
     horizon = tuning.root_horizon if is_root else tuning.horizon
     values, bound, settling, is_settling = [], -np.inf, 0, False

@@ -36,7 +36,7 @@ class Progress:
         self.bound, self.cost = max(self.bound, bound), min(self.cost, cost)
         now = self._watch.elapsed
         shown = [
-            self._sign * value + 0.0 if math.isfinite(value) else None
+            float(self._sign * value) + 0.0 if math.isfinite(value) else None
             for value in (min(self.bound, self.cost), self.cost)
         ]
         if is_news:

@@ -80,14 +80,16 @@ class Tree:
                         budget = replace(budget, work=min(budget.work, self.work + extra))
                     if self.work + self._work_left(budget) > budget.work:
                         break
-        finally:
-            workers.stop()
+        except BaseException as error:
+            workers.stop(at_once=isinstance(error, KeyboardInterrupt))
+            raise
+        workers.stop(at_once=False)
         self._survey(is_last=True)
 
     def _submit(self, node: Node, budget: Budget) -> None:
         cost, workers = self._incumbent.cost, self._workers
         accuracy = self._goal.tolerance(self._ceiling if cost == np.inf else cost)
-        is_scarce = len(self._queue) < 2 * len(workers.pending)
+        is_scarce = len(self._queue) <= 2 * len(workers.pending)
         work = self._tuning.task_work if workers.is_parallel and not is_scarce else 0.0
         left = budget.work - self.work
         task = Task(self._bounded, node, self._cutoff, accuracy, self._tuning, work, left)

@@ -65,10 +65,13 @@ class Workers:
         self.pending.popleft()
         return outcome
 
-    def stop(self) -> None:
+    def stop(self, at_once: bool) -> None:
+        """Killed processes leave semaphores behind, so unless in a hurry we let their tasks end."""
         for _, future in self.pending:
-            if future is not None and self._own_pool is None:
+            if future is not None and not (at_once and self._own_pool):
                 future.cancel()
+        if self._own_pool is not None and not at_once:
+            self._own_pool.shutdown()
         self._drop_executor()
 
     def _await(self, task: Task, future: Future[Outcome]) -> Outcome | None:

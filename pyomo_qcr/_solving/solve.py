@@ -188,7 +188,8 @@ class _Solve:
         race, context, objective = self._race, self._context, self._source.active_objective
         if race.winner is not None:
             name, _, is_rewritten = race.winner.name.partition("+")
-            note = f"{name} ended the solve, on the {'rewritten model' if is_rewritten else 'model as it is'}."
+            form = "rewritten model" if is_rewritten else "model as it is"
+            note = f"{name} ended the solve, on the {form}."
         else:
             is_ours = race.ending is not None
             note = (

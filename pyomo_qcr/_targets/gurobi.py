@@ -75,7 +75,7 @@ class GurobiSession:
     def _build(self, start: Floats | None) -> None:
         problem, model, used = self._problem, self._model, self._used
         kinds = np.where(problem.is_binary, "B", np.where(problem.is_integer, "I", "C"))
-        self._x = model.addMVar(
+        self._x: Any = model.addMVar(
             len(used), problem.lower[used], problem.upper[used], vtype=kinds[used]
         )
         variables = np.empty(problem.size, dtype=object)

@@ -41,7 +41,7 @@ class ScipSession:
         except ImportError as error:
             raise SolverFailedError("PySCIPOpt is not installed") from error
         self._api, self._problem, self._used = pyscipopt.scip, problem, used_variables(problem)
-        self._model = pyscipopt.Model()
+        self._model: Any = pyscipopt.Model()
         self._model.hideOutput()
         gaps = {"limits/gap": request.relative_gap, "limits/absgap": request.absolute_gap or 0.0}
         for name, value in {**gaps, **request.options}.items():
@@ -81,8 +81,8 @@ class ScipSession:
         limits = zip(rows, problem.row_lower.tolist(), problem.row_upper.tolist(), strict=True)
         for row, lower, upper in limits:
             if math.isfinite(lower) or math.isfinite(upper):
-                ends = [end if math.isfinite(end) else None for end in (lower, upper)]
-                model.addCons(self._api.ExprCons(row, *ends))
+                sides = [end if math.isfinite(end) else None for end in (lower, upper)]
+                model.addCons(self._api.ExprCons(row, *sides))
         cost = None
         if problem.objective.is_quadratic[0]:  # SCIP's objective must be linear
             cost = model.addVar("cost", lb=None)

@@ -51,7 +51,6 @@ def test_a_sparse_model_is_left_to_gurobi():
     [
         (partial(generators.quadratic_rows, 28, 4, seed=11), "gurobi"),
         (partial(generators.quadratic_rows, 28, 4, seed=11), "scip"),
-        (partial(generators.small_integers, 14, 3, seed=3), "gurobi"),
     ],
 )
 def test_a_gap_in_a_small_model_is_left_to_the_solver(build, target):

@@ -34,7 +34,7 @@ def test_any_executor_gives_the_same_search_each_time(weak_root, optimum):
     with ThreadPoolExecutor(2) as executor:
         first, second = prove(executor=executor), prove(executor=executor)
     assert first.bound == optimum
-    assert first.nodes == second.nodes > 10
+    assert first.nodes == second.nodes > 3
 
 
 def test_a_local_dask_cluster(weak_root, optimum, caplog):

@@ -6,12 +6,12 @@ from pathlib import Path
 import gurobipy
 import pyomo.environ as pyo
 
-SCIP_OPTIONS = {"display/verblevel": 0}
+SCIP_OPTIONS = {"display/verblevel": 0, "limits/time": 60}
 
 
 def solve(model, solver="gurobi_direct", **options):
     """Solve to optimality, and return the active objective's value."""
-    defaults = SCIP_OPTIONS if "scip" in solver else {"MIPGap": 0, "Threads": 1}
+    defaults = SCIP_OPTIONS if "scip" in solver else {"MIPGap": 0, "Threads": 1, "TimeLimit": 60}
     optimiser = pyo.SolverFactory(solver)
     if solver == "gurobi_persistent":
         optimiser.set_instance(model)

@@ -44,7 +44,7 @@ UNSAFE = {
 SAFE = {
     "a row": lambda m: add_row(m, m.x[2] + m.x[5] + m.x[7] <= 1),
     "a bound": lambda m: m.n.setub(0),
-    "fixing": lambda m: [m.x[k].fix(k % 2) for k in (1, 2, 4)],
+    "fixing": lambda m: [m.x[k].fix(k % 2) for k in (1, 4, 5)],
     "a cap on the cost": lambda m: add_row(m, m.cost.expr <= 0),
 }
 

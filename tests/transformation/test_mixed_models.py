@@ -128,14 +128,14 @@ def test_tighten_proves_a_nonconvex_model(target, rows):
 
 
 def test_an_open_gap_splits_off_the_convex_part_at_the_same_costs(weak_root, tune):
-    tune(easy_size=0, patience=0.01, glance=0.01)
-    original, optimum = box(9, 3), solve(box(9, 3), "scip_direct")
+    tune(easy_size=-50, patience=0.01, glance=0.01, most_rounds=1)
+    original, optimum = box(16, 3), solve(box(16, 3), "scip_direct")
     report = convexify(
-        m := box(9, 3), on_nonconvex="tighten", target="gurobi", effort="quick", warm_start=False
+        m := box(16, 3), on_nonconvex="tighten", target="gurobi", effort="quick", warm_start=False
     )
     assert "split off" in report.notes[0]
     assert solve(m.clone(), MIPGap=1e-5) == pytest.approx(optimum, rel=1e-4)
-    for k, value in enumerate(np.random.default_rng(0).uniform(-1, 2, 9).tolist()):
+    for k, value in enumerate(np.random.default_rng(0).uniform(-1, 2, 16).tolist()):
         m.y[k].fix(value), original.y[k].fix(value)
     assert solve(m) == pytest.approx(pyo.value(original.cost), abs=1e-4)
 

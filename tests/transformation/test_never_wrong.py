@@ -176,7 +176,7 @@ def test_factors_beside_continuous_squares_are_not_too_delicate(seed):
     m.y = pyo.Var(range(2), bounds=(-4, 1))
     mixed = dense_function([*m.x.values(), *m.y.values()], seed) + 15 * (m.y[0] ** 2 + m.y[1] ** 2)
     m.cost = pyo.Objective(expr=1000 * mixed + 1e5)
-    optimum = solve(m.clone(), "scip_direct")
+    optimum = solve(m.clone(), "scip_direct", **{"limits/gap": 1e-5})
     convexify(m)
     assert solve(m, MIPGap=1e-5) == pytest.approx(optimum, rel=1e-4)
 

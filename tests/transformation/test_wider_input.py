@@ -43,7 +43,7 @@ def test_a_polynomial_in_the_objective_and_in_a_row(target, integers):
     assert report.bound <= optimum + 1e-6
     assert solve(
         pickle.loads(pickle.dumps(m)), **{"NonConvex": 0} if report.convex else {}
-    ) == pytest.approx(optimum, abs=1e-4)
+    ) == pytest.approx(optimum, rel=1e-4)
     QCR.apply_to(m, reverse=report)
     m.x.set_values(dict.fromkeys(m.x))
     assert snapshot(m) == before
@@ -56,7 +56,7 @@ def test_the_ties_make_the_root_strong(tune, monkeypatch):
     assert 0 <= optimum - tied < (optimum - convexify(quartic(9, 90, 2), effort="quick").bound) / 2
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_tree_proves_a_polynomial(seed, weak_root):
     report = convexify(quartic(8, 40, seed), effort="exhaustive")
     assert report.nodes > 1

@@ -1,8 +1,8 @@
 """Lead the solver to our start x*, which a level floor would hide from it.
 
 A binary z is 1 just where x = x*. With ``t >= f + e z`` and ``t >= floor``, the objective
-``t - e z`` costs f at every point. Between the points it dips by e towards x*, so the solver's first
-relaxation lands there.
+``t - e z`` costs f at every point. Between the points it dips by e towards x*, so the solver's
+first relaxation lands there.
 """
 
 from __future__ import annotations

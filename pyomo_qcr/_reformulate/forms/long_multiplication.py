@@ -39,7 +39,8 @@ def _products(space: Workspace, prepared: Prepared, x: Ints, y: Ints) -> Quadrat
     values = prepared.expansion.values
     digits = values.where(values.j != ONE)[x]
     pair, bit, weight = digits.row, digits.j, digits.coefficient
-    pieces, owners = [Quadratics.variables(y) * values.constant[x]], [np.arange(len(x))]
+    pieces = [Quadratics.variables(y) * values.constant[x]]
+    owners: list[Ints] = [np.arange(len(x))]
     for name, integer in (("partial_product", True), ("product", False)):
         own = np.flatnonzero(native.is_integer[y[pair]] == integer)
         bits, others = Quadratics.variables(bit[own]), Quadratics.variables(y[pair[own]])
