@@ -40,7 +40,11 @@ def _parser() -> argparse.ArgumentParser:
     for command in (suite, generated):
         command.add_argument("--solver", choices=["scip", "gurobi"], default="scip")
         command.add_argument("--limit", type=float, default=60.0, help="seconds for each solve")
-        command.add_argument("--ways", nargs="+", choices=speed.WAYS, default=["target"])
+        command.add_argument(
+            "--ways", nargs="+", choices=["target", "any", "solver"], default=["target"]
+        )
+        command.add_argument("--any", dest="ways", action="store_const", const=["any"])
+        command.add_argument("--own-qcr", action="store_true", help="also Gurobi's PreQLinearize=0")
         command.add_argument("--effort", choices=["auto", "quick", "exhaustive"], default="auto")
         command.add_argument("--profile", type=Path, help="draw a performance profile here")
     tree.add_argument("--limit", type=float, default=400.0, help="seconds for each proof")
@@ -71,7 +75,10 @@ def _run(given: argparse.Namespace) -> bool:
     if given.command == "tree":
         peers = proving.peers_at(given.biqbin, given.biqcrunch)
         return proving.compare(_instances(given), peers, given.limit, given.threads, ledger)
-    trial = speed.Trial(given.solver, given.limit, given.ways, given.effort, ledger)
+    if given.own_qcr and given.solver != "gurobi":
+        raise FormatError("--own-qcr needs --solver gurobi")
+    ways = given.ways + ["own"] * given.own_qcr
+    trial = speed.Trial(given.solver, given.limit, ways, given.effort, ledger)
     if given.command == "speed":
         results = trial.published(_instances(given))
     else:
@@ -79,7 +86,7 @@ def _run(given: argparse.Namespace) -> bool:
             _FAMILIES[given.families], range(given.seed, given.seed + given.count)
         )
     trial.warm_up()
-    return speed.tabulate(results, given.ways, given.profile)
+    return speed.tabulate(results, ways, given.profile)
 
 
 def main(arguments: list[str] | None = None) -> int:

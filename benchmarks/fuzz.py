@@ -95,7 +95,10 @@ class _Judge:
         for row in self._model.rows.values():
             if _misses(row, pyo.value(row.body), absolute) > tolerance * _size(row.body):
                 return math.inf
-        return float(self.sign * pyo.value(self._model.objective))
+        # An epigraph's variable may lie a tolerance below its function.
+        return float(
+            max(self.sign * pyo.value(self._model.objective), pyo.value(self._model.function))
+        )
 
     def fault(self, model: Any, solver: str, options: dict[str, Any]) -> str | None:
         try:

@@ -18,7 +18,12 @@ from benchmarks.solving import GAP, Outcome, solve_alone, solve_by_qcr, solve_tr
 from benchmarks.table import Table
 
 ALONE = "alone"
-WAYS = {"target": "named target", "any": "target any", "solver": "solver qcr"}
+WAYS = {
+    "target": "named target",
+    "any": "target any",
+    "solver": "solver qcr",
+    "own": "PreQLinearize=0",
+}
 _TOO_LARGE_FOR_THE_LICENCE = 10010
 _GAP_ALLOWANCE = 1.2
 Result = tuple[Instance, dict[str, Outcome]]
@@ -70,6 +75,8 @@ class Trial:
 
     def _run(self, way: str, model: Any) -> Outcome:
         options = {"threads": 1, "effort": self.effort}
+        if way == "own":
+            return solve_alone(model, self.solver, self.limit, PreQLinearize=0)
         if way == "solver":
             return solve_by_qcr(model, self.solver, self.limit, **options)
         target = self.solver if way == "target" else "any"

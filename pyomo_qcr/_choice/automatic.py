@@ -32,6 +32,8 @@ _TIGHT, _FAIR = 0.05, 0.3
 """Relative gaps that a solver closes soon: in general, and with its own cuts on knapsack rows."""
 _MOSTLY_CLOSED = 0.25
 """A floor pays if it leaves at most this share of the gap of the form beneath it."""
+_SPARSE = 0.7
+"""Seconds for the tree on a sparse part, which a solver may find easy or very hard."""
 _GLANCE_ORDER = 120
 """Past this, the root alone takes more than a glance."""
 _QUICK = 3.0
@@ -41,8 +43,11 @@ _QUICK = 3.0
 def automatic_plan(study: Study, twin: Twin) -> Plan:
     context, lp = study.context, _linear_relaxation(study)
     easy = _plan_for_an_easy_part(study, twin, lp)
-    seconds = 0.0 if easy else seconds_for_a_dense_model(twin, context.settings)
-    budget, bound = tree_budget(context, seconds), study.shor.bound
+    is_sparse = has_few_products(twin.problem, context.settings.habits)
+    seconds = seconds_for_a_dense_model(twin, context.settings)
+    if easy:
+        seconds = min(seconds, _SPARSE) * is_sparse
+    budget, bound = tree_budget(context, seconds, bool(easy) and not is_sparse), study.shor.bound
     if not easy or study.part.order <= _GLANCE_ORDER or budget.work > _QUICK:
         if (found := tree_bound(twin, study.incumbent, bound, budget, context)) is not None:
             bound = found

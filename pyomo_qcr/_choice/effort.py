@@ -21,15 +21,18 @@ _SECONDS_PER_ENTRY, _SECONDS_PER_CUBE = 1.5e-6, 5e-10
 _TOLERATED_SECONDS = 0.5
 
 
-def tree_budget(context: Context, solver_seconds: float) -> Budget:
-    """Spend about what the MIP solver is expected to need, so that a failure at most doubles it."""
+def tree_budget(context: Context, solver_seconds: float, is_sure: bool = False) -> Budget:
+    """Spend about what the MIP solver is expected to need, so that a failure at most doubles it.
+
+    Beside a running solver we need not guess, unless another form is sure to be quick.
+    """
     settings, numbers = context.settings, tuning.TUNING
     if settings.effort == "exhaustive":
         return Budget()
     work = float(
         np.clip(solver_seconds, numbers.glance * context.share, numbers.patience * context.share)
     )
-    if context.is_raced:
+    if context.is_raced and not is_sure:
         work = max(numbers.patience, settings.time_limit or 0.0) * context.share
     return Budget(work, 1 if settings.effort == "quick" else np.inf)
 

@@ -125,7 +125,7 @@ def quadratic_forms(
             factors = list(current[monomial])
             for old in combinations(factors, 2):
                 holders[old].pop(monomial, None)
-            while len(factors) > 2 and pair in combinations(factors, 2):
+            while len(factors) > 2 and pair in set(combinations(factors, 2)):
                 factors.remove(pair[0])
                 factors.remove(pair[1])
                 factors.append(product)

@@ -84,11 +84,12 @@ def reformulate(
 def _is_best_left_alone(prepared: Prepared, settings: Settings) -> bool:
     """Beside continuous or wide variables, a floor on such a cost has tripped Gurobi."""
     native = prepared.native
-    if not settings.automatic or prepared.epigraph or not is_extreme(native.objective):
+    if not is_extreme(native.objective):
         return False
-    must_change = (
-        settings.habits.needs_convexity and prepared.is_nonconvex[0] and not prepared.is_kept[0]
-    )
+    own = [0, prepared.epigraph.row + 1] if prepared.epigraph else [0]
+    is_nonconvex = prepared.is_nonconvex[own].any() and not prepared.is_kept[0]
+    must_change = settings.habits.needs_convexity and is_nonconvex
+    must_change = must_change or not (settings.automatic or prepared.is_kept[0])
     return not must_change and not native.is_binary[native.functions.products.support].all()
 
 

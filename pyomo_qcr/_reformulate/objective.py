@@ -11,6 +11,7 @@ from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.proof import proved_sum
 from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._core.steps import objective_step
+from pyomo_qcr._core.tolerances import FEASIBILITY
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate.forms import Workspace
 from pyomo_qcr._reformulate.forms.compact import compact
@@ -48,7 +49,10 @@ def write_objective(
 
     if not problem.is_integer[whole.support].all() and np.isfinite(bound):
         # A barrier method cannot meet the absolute tolerance of a row whose values are large.
-        unit = max(unit, power_of_two(_OF_THE_COST * min(abs(bound), abs(bound + constant))))
+        wanted = _OF_THE_COST * min(abs(bound), abs(bound + constant))
+        if prepared.epigraph:  # its variable must not drop out of the row
+            wanted = min(wanted, prepared.epigraph.stated.magnitude[0] / FEASIBILITY)
+        unit = max(unit, power_of_two(wanted))
     fits_a_row = bool((np.abs(whole.products.coefficient) >= _LEAST_IN_A_ROW * unit).all())
     fits_a_row = (
         fits_a_row or np.abs(problem.upper - problem.lower)[whole.products.support].max() <= _NARROW

@@ -64,7 +64,7 @@ class Iterate:
         lengths = np.sqrt(sums(local.rows.row, local.rows.coefficient**2, local.rows.count) / 3)
         self._lengths = np.maximum(lengths, np.abs(local.constants) / 3) + (lengths == 0)
         self.value, self.work = -np.inf, 0.0
-        self.firmness = 1.0 if parent is None else parent.firmness
+        self.firmness = 1.0 if parent is None else max(1.0, parent.firmness)
         """A factor on every penalty."""
         self.multipliers, self.cliques = np.zeros(local.rows.count), Cliques.none()
         self.weights: Floats = np.zeros(0)

@@ -129,13 +129,14 @@ def _rounds(iterate: Iterate, is_root: bool, task: Task, deadline: Deadline) -> 
             latest, settling = iterate.bound(), settling + 1
             if (bound := max(bound, latest)) >= cutoff or settling >= tuning.most_settling:
                 return bound
+            iterate.firmness = max(tuning.least_firmness, iterate.firmness / 1.5)
             is_settling = iterate.value - cutoff >= tuning.lead * (cutoff - latest)
             continue
         is_settling, window = False, 3 if is_root else 1
         if is_root and number % 2 and number > 2 and iterate.firmness < tuning.most_firmness:
             bound = max(bound, latest := iterate.bound())
             # While the steps keep up with the multipliers, those can take longer strides.
-            if iterate.value - latest < values[-1] - values[-3]:
+            if iterate.value - latest < (values[-1] - values[-3]) / 2:
                 iterate.firmness *= 2
         if len(values) > max(window, is_root * tuning.root_rounds):
             pace = (values[-1] - values[-1 - window]) / window

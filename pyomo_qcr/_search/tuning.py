@@ -18,11 +18,13 @@ class Tuning:
     """On the length of each vector. Less lets them drift, and more makes the steps short."""
     most_firmness: float = 100.0
     """How far the root may raise all three, where the cost is small beside its coefficients."""
+    least_firmness: float = 0.25
+    """How far a node may lower them while its SDP is past the cutoff and its certificate is not."""
     updates: int = 2
     """Multiplier updates in a round. More suit hard rows, and fewer find cuts sooner."""
     steps: int = 15
     """Quasi-Newton steps for each update."""
-    triangles: int = 4
+    triangles: int = 6
     """New triangles in a round, for each variable. Each costs time in every step."""
     pentagons: int = 5
     """Triangles to grow into pentagons in a round, for each variable."""
@@ -38,7 +40,7 @@ class Tuning:
     """Rounds in any one node, however slowly its pace falls."""
     lead: float = 0.2
     """Settle once the SDP leads the cutoff by this share of what its certificate still lacks."""
-    most_settling: int = 12
+    most_settling: int = 20
     """Rounds that a node may spend on its certificate before it branches after all."""
     leaf_entries: float = 2**17
     """A node is enumerated if its tables are this small, which costs about as much as its SDP."""

@@ -26,7 +26,7 @@ _SHORTEST, _GROWTH = 0.25, 0.2
 """A slice is this long, or this share of all before it. Each stop may cost a solver some work."""
 _FAIR, _HOPELESS = 1.3, 0.25
 """The original's time for each second of the alternative's. Over 1, we at most double its time."""
-_FAR_BEHIND, _WIDE = 8.0, 0.05
+_FAR_BEHIND, _WIDE = 8.0, 0.01
 
 
 class DecidedError(BaseException):

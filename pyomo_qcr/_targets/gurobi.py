@@ -81,7 +81,7 @@ class GurobiSession:
         variables = np.empty(problem.size, dtype=object)
         variables[used] = self._x.tolist()
         if start is not None and len(used):
-            self._x.Start = start[used]
+            model.setAttr("Start", self._x.tolist(), start[used].tolist())
         model.setObjective(self._expression(problem.objective, variables))
         for functions, sense in ((problem.equations(), "="), (problem.inequalities(), "<")):
             is_plain = ~functions.is_quadratic & bool(len(used))

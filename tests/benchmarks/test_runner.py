@@ -12,7 +12,7 @@ def folder_with(value, folder):
 
 
 @pytest.mark.parametrize(
-    "solver", [["--solver", "scip"], ["--solver", "gurobi", "--ways", "any", "solver"]]
+    "solver", [["--solver", "scip"], ["--solver", "gurobi", "--own-qcr", "--ways", "any", "solver"]]
 )
 def test_a_suite_gets_a_table_and_a_profile(solver, tmp_path, capsys):
     picture = tmp_path / "profile.png"
