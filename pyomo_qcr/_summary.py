@@ -18,8 +18,10 @@ from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate import Reformulation
 from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._search import tuning
 from pyomo_qcr._search.context import Context
 from pyomo_qcr._search.goal import Gap, Goal
+from pyomo_qcr._settings import Settings
 from pyomo_qcr._steps import Work
 from pyomo_qcr._targets import Target
 from pyomo_qcr.report import Report
@@ -45,6 +47,12 @@ def summarise(source: Source, work: Work, original_objective: object, context: C
         logger.warning(
             "%s. The model is still exact, but its bound may be weak. %s", *_WARNINGS[status]
         )
+    if not context.is_raced and _is_likely_slower(source.problem, work, context.settings):
+        logger.warning(
+            "The gap is still open, and the convex form that target='any' asks for may solve more "
+            "slowly than the model did. Name your solver in target, or use SolverFactory('qcr'), "
+            "which tries the original first."
+        )
     has_objective = source.active_objective is not None and source.objective_is_read
     has_bound = has_objective and np.isfinite(bound) and context.settings.method == "sdp"
     cost = None if start is None or not has_objective else source.problem.cost(start)
@@ -68,6 +76,21 @@ def summarise(source: Source, work: Work, original_objective: object, context: C
         nodes=context.progress.nodes,
         history=tuple(context.progress.history),
     )
+
+
+def _is_likely_slower(problem: Problem, work: Work, settings: Settings) -> bool:
+    """Only the squares of a large dense objective gain more in bound than they cost in a node."""
+    prepared, rewrite, start = work.prepared, work.result.rewrite, work.start
+    is_forced = (
+        settings.habits.needs_convexity and (prepared.is_nonconvex & ~prepared.is_kept).any()
+    )
+    if not (settings.automatic and is_forced):
+        return False
+    if start is not None and is_proven(problem, work.result.bound, problem.cost(start)):
+        return False
+    squares = sum(len(batch.indices) for batch in rewrite.variables.get("factor", []))
+    has_new_rows = len(rewrite.replaced_rows) > bool(prepared.epigraph)
+    return has_new_rows or "bit" in rewrite.variables or 0 < squares <= tuning.TUNING.easy_size
 
 
 def bare_report(objective: Any, note: str, watch: Stopwatch) -> Report:

@@ -1,6 +1,9 @@
 """Each example runs, and prints the optimum that Gurobi finds for the original model."""
 
+import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,7 +20,10 @@ def run(name, capsys):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"demo", "paper"})
+    "name",
+    sorted(
+        {path.stem for path in EXAMPLES.glob("*.py")} - {"cluster", "demo", "paper", "portfolio"}
+    ),
 )
 def test_an_example_finds_the_optimum(name, capsys):
     variables, output = run(name, capsys)
@@ -36,3 +42,14 @@ def test_the_demo(capsys, monkeypatch):
     lines = run("demo", capsys)[1].splitlines()
     alone, ours = (line[14:].split() for line in lines if line.startswith("SCIP"))
     assert float(alone[1]) <= float(ours[1]) <= float(ours[2]) <= float(alone[2])
+
+
+def test_the_portfolio_lies_within_what_gurobi_finds_alone(capsys):
+    output = run("portfolio", capsys)[1]
+    lower, upper = map(float, re.search(r"between (\S+) and (\S+)", output).groups())
+    assert lower * (1 - 1e-4) <= float(output.split("Optimum:")[1]) <= upper * (1 + 1e-4)
+
+
+def test_the_cluster():
+    done = subprocess.run([sys.executable, EXAMPLES / "cluster.py"], capture_output=True, text=True)
+    assert "proved optimal" in done.stdout

@@ -174,3 +174,9 @@ def test_cuts_raise_the_bound_with_an_unbounded_variable_in_the_rows():
     optimum = solve(model.clone())
     assert convexify(model.clone(), cuts=()).bound < 1.01 * optimum
     assert 1.001 * optimum < convexify(model).bound <= optimum + 1e-6
+
+
+@pytest.mark.parametrize(("target", "warns"), [("any", True), ("gurobi", False)])
+def test_a_convex_form_that_may_be_slower_comes_with_a_warning(target, warns, caplog):
+    convexify(generators.quadratic_rows(28, 4, seed=11), target=target, effort="quick")
+    assert ("SolverFactory('qcr')" in caplog.text) == warns
