@@ -21,7 +21,7 @@ def blocks(page):
     "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda p: p.name
 )
 def test_the_python_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    """A page is one script. Of a report, the lines that do not vary from run to run are compared."""
+    """A page is one script. Lines that vary from machine to machine are not compared."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     variables, printed = {}, ""

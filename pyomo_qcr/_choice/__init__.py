@@ -7,19 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._choice.automatic import automatic_plan, convex_plan
+from pyomo_qcr._choice.automatic import automatic_plan as automatic_plan
+from pyomo_qcr._choice.automatic import convex_plan as convex_plan
 from pyomo_qcr._choice.effort import seconds_to_finish, skips_dense_sdp
-from pyomo_qcr._choice.nonconvex import nonconvex_plan
-from pyomo_qcr._choice.on_off import on_off_plan
+from pyomo_qcr._choice.floor import with_floor as with_floor
+from pyomo_qcr._choice.nonconvex import nonconvex_plan as nonconvex_plan
+from pyomo_qcr._choice.on_off import on_off_plan as on_off_plan
 from pyomo_qcr._choice.plan import Form, Plan
-from pyomo_qcr._choice.polynomial import polynomial_plan
-from pyomo_qcr._choice.requested import requested_plan, unchanged_plan
-from pyomo_qcr._choice.structure import is_mixed_and_convex
-from pyomo_qcr._choice.without_sdp import (
-    eigenvalue_plan,
-    large_sparse_plan,
-    linear_program_plan,
-)
+from pyomo_qcr._choice.polynomial import polynomial_plan as polynomial_plan
+from pyomo_qcr._choice.requested import requested_plan as requested_plan
+from pyomo_qcr._choice.requested import unchanged_plan as unchanged_plan
+from pyomo_qcr._choice.rules import plan_part
+from pyomo_qcr._choice.structure import is_mixed_and_convex as is_mixed_and_convex
+from pyomo_qcr._choice.without_sdp import eigenvalue_plan as eigenvalue_plan
+from pyomo_qcr._choice.without_sdp import large_sparse_plan as large_sparse_plan
+from pyomo_qcr._choice.without_sdp import linear_program_plan as linear_program_plan
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.limits import require_room
 from pyomo_qcr._core.linear_program import InfeasibleError
@@ -31,10 +33,14 @@ from pyomo_qcr._incumbent import Incumbent
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._prepare.bounds import infeasible
 from pyomo_qcr._relaxation.parts import Part, split
-from pyomo_qcr._relaxation.twin import Twin, twin_of
+from pyomo_qcr._relaxation.twin import Twin as Twin
+from pyomo_qcr._relaxation.twin import twin_of as twin_of
 from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._search.closing import tree_bound as tree_bound
 from pyomo_qcr._search.context import Context
-from pyomo_qcr._search.study import Study
+from pyomo_qcr._search.goal import Goal as Goal
+from pyomo_qcr._search.study import Study as Study
+from pyomo_qcr._search.tree import Budget as Budget
 from pyomo_qcr._settings import Settings
 from pyomo_qcr.errors import QCRError
 
@@ -77,64 +83,13 @@ def plan_problem(
         )
         try:
             with blas_threads(settings.threads, part.order):
-                plans.append(_plan_part(part, prepared, incumbent, own))
+                plans.append(plan_part(part, prepared, incumbent, own))
         except InfeasibleError as error:
             raise _refusal(part, error, prepared, names) from None
         bounds, costs = bounds + plans[-1].bound, costs + incumbent.cost
         if incumbent.point is not None:
             point[part.variables] = incumbent.point
     return plans, point
-
-
-def _plan_part(part: Part, prepared: Prepared, incumbent: Incumbent, context: Context) -> Plan:
-    """The first rule that fits decides."""
-    settings, is_kept = context.settings, bool(prepared.is_kept[0])
-    if settings.method == "eigenvalue":
-        plan = eigenvalue_plan(part, incumbent, context)
-    elif part.order == 1:
-        plan = linear_program_plan(part, incumbent, context)
-    else:
-        twin, has_cost = twin_of(part, prepared), bool(len(part.problem.objective.row))
-        is_convex = is_mixed_and_convex(twin.problem)
-        if has_cost and _stays_nonconvex(part, prepared, settings) and not is_convex:
-            return nonconvex_plan(part, twin, incumbent, context)
-        for special in (polynomial_plan, on_off_plan) if settings.automatic and not is_kept else ():
-            if found := special(part, twin, incumbent, context):
-                return found
-        plan = _plan_with_a_convex_form(
-            part, twin, incumbent, context, is_kept or not has_cost, is_convex
-        )
-    return replace(plan, form=Form.UNCHANGED, floor=-np.inf, reason="") if is_kept else plan
-
-
-def _stays_nonconvex(part: Part, prepared: Prepared, settings: Settings) -> bool:
-    """Whether the part gets a better form, but not a convex one."""
-    kept_rows = part.rows[part.rows < prepared.original.rows.count]
-    if settings.on_nonconvex == "tighten" and (
-        prepared.is_kept[0] or prepared.is_kept[kept_rows + 1].any()
-    ):
-        return not (
-            settings.habits.needs_convexity and not prepared.is_kept[0] and part.has_binary_products
-        )
-    return settings.keeps_integers and part.multiplies_general_integers and not prepared.is_kept[0]
-
-
-def _plan_with_a_convex_form(
-    part: Part, twin: Twin, incumbent: Incumbent, context: Context, is_idle: bool, is_convex: bool
-) -> Plan:
-    settings = context.settings
-    if skips_dense_sdp(part, settings):
-        return large_sparse_plan(part, incumbent, context)
-    study = Study(part, incumbent, context)
-    has_more_to_gain = part.has_binary_products or settings.effort == "exhaustive"
-    if settings.automatic and is_convex and has_more_to_gain and not is_idle:
-        return convex_plan(study, twin)
-    if is_idle or not part.has_binary_products:
-        reason = "Multipliers have nothing to add to the objective, so it stays as it is."
-        return unchanged_plan(study, reason)
-    if settings.automatic:
-        return automatic_plan(study, twin)
-    return requested_plan(study, tuple(settings.cuts))
 
 
 def _refusal(part: Part, proof: InfeasibleError, prepared: Prepared, names: Names) -> QCRError:

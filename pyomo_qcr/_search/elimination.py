@@ -20,6 +20,7 @@ from pyomo_qcr._core.proof import proved_bound, rounding
 Polynomial = dict[int, float]
 """A coefficient for each set of variables, which is held as the bits of an ``int``."""
 
+_MOST_VARIABLES = 5000
 _WORK_PER_ENTRY, _WORK_PER_TERM = 2e-8, 2e-6
 
 
@@ -55,6 +56,8 @@ def eliminate(problem: Problem, monomials: Monomials, most_entries: float) -> Op
 
 def _is_clearly_too_wide(problem: Problem, is_free: Mask, most_entries: float) -> bool:
     """Tables of w variables leave room for fewer than w products a variable."""
+    if problem.size > _MOST_VARIABLES:
+        return True
     terms = problem.objective
     products = (is_free[terms.i] & is_free[terms.j] & (terms.i != terms.j)).sum()
     return bool(products > is_free.sum() * np.log2(most_entries + 1))

@@ -86,22 +86,22 @@ def _visit(node: Node, task: Task, outcome: Outcome, deadline: Deadline) -> None
     outcome.work += _WORK_PER_TERM * (len(bounded.problem.rows.row) + len(bounded.rows.row))
     if (region := bounded.tightened(node.region)) is None:
         return
-    entries = tuning.leaf_entries if node.depth else tuning.root_entries
-    if (exact := _enumerated(bounded, region, entries, is_root=not node.depth)) is None:
+    is_root = not node.depth
+    if (exact := _enumerated(bounded, region, tuning.leaf_entries, is_root)) is None:
         iterate = Iterate(LocalRelaxation(bounded, region), node.parent, task.accuracy, tuning)
-        bound = max(node.bound, _rounds(iterate, not node.depth, task, deadline))
+        bound = max(node.bound, _rounds(iterate, is_root, task, deadline))
         outcome.work += iterate.work
-        outcome.gains += [iterate.value - node.estimate] * bool(node.depth)
+        outcome.gains += [] if is_root else [iterate.value - node.estimate]
         outcome.points.append(iterate.rounded_mean()[: bounded.original.size])
-        if bound < task.cutoff and (regions := branches(iterate)):
+        if bound >= task.cutoff:
+            exact = Optimum(bound, None, 0.0)
+        elif is_root:
+            exact = _enumerated(bounded, region, tuning.root_entries, is_root)
+        if exact is None and (regions := branches(iterate)):
             parent, estimate = iterate.inheritance(), max(bound, iterate.value)
-            outcome.open += [
-                Node(each, bound, estimate, node.depth + 1, parent) for each in regions
-            ]
+            outcome.open += [Node(r, bound, estimate, node.depth + 1, parent) for r in regions]
             return
-        exact = (
-            Optimum(bound, None, 0.0) if bound >= task.cutoff else _linear(bounded, region, bound)
-        )
+        exact = exact or _linear(bounded, region, bound)
     outcome.work += exact.work
     outcome.settled = min(outcome.settled, max(node.bound, exact.bound))
     outcome.points += [] if exact.point is None else [exact.point]

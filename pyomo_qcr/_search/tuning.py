@@ -45,7 +45,7 @@ class Tuning:
     leaf_entries: float = 2**17
     """A node is enumerated if its tables are this small, which costs about as much as its SDP."""
     root_entries: float = 2**23
-    """The same for the root, where it saves a whole tree."""
+    """The same for a root that its SDP leaves open, where it saves a whole tree."""
     memory: float = 5e8
     """Bytes of open nodes. Past this the tree goes depth first, and its bound rises late."""
     heuristic_share: float = 0.1

@@ -38,10 +38,15 @@ class Runner:
     name: str
     session: Session
     to_original: Callable[[Floats], Floats]
+    is_rewritten: bool
     seconds: float = 0.0
     bounds: list[tuple[float, float]] = field(default_factory=list)
     """Its own time, and its bound then."""
     is_out: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.name + "+qcr" * self.is_rewritten
 
     @property
     def bound(self) -> float:
@@ -100,7 +105,7 @@ class Race:
             self._retire(runner, doubt)
         elif verdict.ending is not Ending.OUT_OF_TIME:
             self.ending, self.winner = verdict.ending, runner
-        self._progress.note(runner.name, self.bound, self.cost, is_proved=False)
+        self._progress.note(runner.label, self.bound, self.cost, is_proved=False)
 
     @contextmanager
     def beside(self, runner: Runner | None, at_once: bool) -> Iterator[Callable[[], None]]:
@@ -166,6 +171,9 @@ class Race:
             return "it ran into numerical trouble"
         if ending is Ending.OPTIMAL and cost == math.inf:
             return "its point breaks a constraint of the model"
+        is_proof = ending not in (Ending.OPTIMAL, Ending.OUT_OF_TIME, Ending.LIMIT)
+        if is_proof and runner.is_rewritten and runner.session.resumes:
+            return "only the model as it is can show that there is no optimum"
         if not self._is_sane(runner) or (ending is Ending.INFEASIBLE and self.point is not None):
             return "it ruled out a feasible point"
         if (
@@ -186,7 +194,7 @@ class Race:
         return float(self._goal.tolerance(cost) + 1e-5 * (1 + sizes))
 
     def _retire(self, runner: Runner, reason: str) -> None:
-        runner.is_out, self.failures[runner.name] = True, reason
+        runner.is_out, self.failures[runner.label] = True, reason
 
 
 def _slice(runner: Runner) -> float:

@@ -126,7 +126,7 @@ class _Solve:
         def to_original(point: Floats) -> Floats:
             return epigraph.completed(point[:size]) if epigraph else point[:size]
 
-        self._race.runners.append(Runner(name + "+qcr" * bool(work), session, to_original))
+        self._race.runners.append(Runner(name, session, to_original, work is not None))
         return self._race.runners[-1]
 
     def _search(self, runner: Runner | None, solver: str | None) -> Work | None:
@@ -187,9 +187,8 @@ class _Solve:
     def _report(self, work: Work | None, cost: float | None) -> Report:
         race, context, objective = self._race, self._context, self._source.active_objective
         if race.winner is not None:
-            name, _, is_rewritten = race.winner.name.partition("+")
-            form = "rewritten model" if is_rewritten else "model as it is"
-            note = f"{name} ended the solve, on the {form}."
+            form = "rewritten model" if race.winner.is_rewritten else "model as it is"
+            note = f"{race.winner.name} ended the solve, on the {form}."
         else:
             is_ours = race.ending is not None
             note = (

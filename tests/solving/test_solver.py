@@ -233,3 +233,12 @@ def test_the_pyomo_command(tmp_path):
     ).stdout
     value = float(output.split("Function Value:")[1].split()[0])
     assert value == optimum_by_enumeration(generators.dense_qubo(7, seed=1))
+
+
+@pytest.mark.parametrize("has_cost", [True, False])
+def test_a_linear_binary_model_needs_none_either(has_cost, no_mip_solver):
+    m, weights = binaries(9)[0], [31, 47, 59, 83, 101, 127, 149, 173, 211]
+    m.total = pyo.Constraint(expr=sum(w * m.x[k] for k, w in enumerate(weights)) == 47 + 101 + 173)
+    m.cost = pyo.Objective(expr=sum(k * k % 7 * m.x[k] for k in m.x) if has_cost else 0)
+    assert condition(qcr(m)) == "optimal"
+    assert (pyo.value(m.total.body), pyo.value(m.cost)) == (321, optimum_by_enumeration(m))
