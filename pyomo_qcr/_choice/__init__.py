@@ -7,21 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_qcr._choice.automatic import automatic_plan as automatic_plan
-from pyomo_qcr._choice.automatic import convex_plan as convex_plan
 from pyomo_qcr._choice.effort import seconds_to_finish, skips_dense_sdp
-from pyomo_qcr._choice.floor import with_floor as with_floor
-from pyomo_qcr._choice.nonconvex import nonconvex_plan as nonconvex_plan
-from pyomo_qcr._choice.on_off import on_off_plan as on_off_plan
 from pyomo_qcr._choice.plan import Form, Plan
-from pyomo_qcr._choice.polynomial import polynomial_plan as polynomial_plan
-from pyomo_qcr._choice.requested import requested_plan as requested_plan
-from pyomo_qcr._choice.requested import unchanged_plan as unchanged_plan
 from pyomo_qcr._choice.rules import plan_part
-from pyomo_qcr._choice.structure import is_mixed_and_convex as is_mixed_and_convex
-from pyomo_qcr._choice.without_sdp import eigenvalue_plan as eigenvalue_plan
-from pyomo_qcr._choice.without_sdp import large_sparse_plan as large_sparse_plan
-from pyomo_qcr._choice.without_sdp import linear_program_plan as linear_program_plan
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.limits import require_room
 from pyomo_qcr._core.linear_program import InfeasibleError
@@ -33,14 +21,8 @@ from pyomo_qcr._incumbent import Incumbent
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._prepare.bounds import infeasible
 from pyomo_qcr._relaxation.parts import Part, split
-from pyomo_qcr._relaxation.twin import Twin as Twin
-from pyomo_qcr._relaxation.twin import twin_of as twin_of
 from pyomo_qcr._sdp.program import Status
-from pyomo_qcr._search.closing import tree_bound as tree_bound
 from pyomo_qcr._search.context import Context
-from pyomo_qcr._search.goal import Goal as Goal
-from pyomo_qcr._search.study import Study as Study
-from pyomo_qcr._search.tree import Budget as Budget
 from pyomo_qcr._settings import Settings
 from pyomo_qcr.errors import QCRError
 

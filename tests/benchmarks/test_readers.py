@@ -8,6 +8,7 @@ from benchmarks.tokens import FormatError
 from pyomo_qcr._sdp.builtin import solve_builtin
 from pyomo_qcr._sdp.program import Effort
 from tests.support.oracle import optimum_by_enumeration
+from tests.support.small import by_trying_all
 
 QPLIB = """tiny
 QGQ
@@ -75,3 +76,27 @@ def test_a_bad_file_is_refused_by_line(text, message, tmp_path):
     (path := tmp_path / "sample").write_text(text)
     with pytest.raises(FormatError, match=message):
         READERS["qubo"](path)
+
+
+POLYNOMIAL = """#Variables 3
+#Constraints 0
+Objsense Min
+VariablesInfo
+0 1 Bin
+0 1 Bin
+0 1 Bin
+Objective 3
+Offset 1.5
+[1, 2, 3] -7.0
+[1] 2.0
+[2, 3] 1.0
+"""
+
+
+def test_a_polynomial(tmp_path):
+    (path := tmp_path / "cubic.dat").write_text(POLYNOMIAL, "utf-8-sig", newline="\r\n")
+    model = READERS["polynomial"](path)
+    assert by_trying_all(model, [(x, (0, 1)) for x in model.x.values()]) == 1.5 - 7 + 2 + 1
+    path.write_text(POLYNOMIAL.replace("[1] ", "[4] "))
+    with pytest.raises(FormatError, match="line 11"):
+        READERS["polynomial"](path)
