@@ -122,6 +122,10 @@ class _Judge:
         """A solver that cannot read the original is no excuse."""
         model = _with_binaries_for_lists(awkward_model(self._seed))
         model.x.set_values(dict.fromkeys(model.x))
+        for row in _rows(model):
+            if _is_beyond(solver, row) and row.body.polynomial_degree() == 2:  # as its user must
+                model.rows.add(row.body >= row.lb)
+                row.set_value(row.body <= row.ub)
         if any(_is_beyond(solver, c) for c in (model.objective, *_rows(model))):
             return None
         return self.fault(model, solver, {})

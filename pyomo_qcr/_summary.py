@@ -17,6 +17,7 @@ from pyomo_qcr._core.tolerances import RELATIVE_GAP
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate import Reformulation
+from pyomo_qcr._reformulate.units import is_faint, power_of_two
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search import tuning
 from pyomo_qcr._search.context import Context
@@ -125,6 +126,8 @@ def solver_options(result: Reformulation, target: Target) -> dict[str, float]:
         options.update(target.for_new_variables)
     if rewrite.step and target.absolute_gap:  # the form hides the step
         options[target.absolute_gap] = _SHARE_OF_STEP * rewrite.step
+    if target.objective_scale and rewrite.objective is not None and is_faint(rewrite.objective):
+        options[target.objective_scale] = power_of_two(rewrite.objective.magnitude[0])
     return options
 
 

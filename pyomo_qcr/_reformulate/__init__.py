@@ -25,7 +25,7 @@ from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
 from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
 from pyomo_qcr._reformulate.objective import write_objective
-from pyomo_qcr._reformulate.units import is_extreme, units
+from pyomo_qcr._reformulate.units import is_faint, is_huge, units
 from pyomo_qcr._settings import Settings
 
 logger = logging.getLogger("pyomo_qcr")
@@ -84,7 +84,7 @@ def reformulate(
 def _is_best_left_alone(prepared: Prepared, settings: Settings) -> bool:
     """Beside continuous or wide variables, a floor on such a cost has tripped Gurobi."""
     native = prepared.native
-    if not is_extreme(native.objective):
+    if not (is_huge(native.objective) or is_faint(native.objective)):
         return False
     own = [0, prepared.epigraph.row + 1] if prepared.epigraph else [0]
     is_nonconvex = prepared.is_nonconvex[own].any() and not prepared.is_kept[0]

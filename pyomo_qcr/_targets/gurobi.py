@@ -114,6 +114,7 @@ GUROBI = Target(
     keeps_expanded_squares=True,
     sparse_products=5.25,
     absolute_gap="MIPGapAbs",
+    objective_scale="ObjScale",
     for_expanded_squares={"PreQLinearize": 0},
     # It linearises a dense model only if it is told to. Its compact way, 2, is then best.
     to_linearise_sparse={"PreQLinearize": 1},

@@ -40,6 +40,8 @@ class Target:
     """The largest SDP that is worth solving if it changes nothing in the model."""
     absolute_gap: str | None = None
     """The name of that option."""
+    objective_scale: str | None = None
+    """The name of the option by which it divides the objective."""
     for_new_variables: Options = field(default_factory=dict)
     for_expanded_squares: Options = field(default_factory=dict)
     to_linearise_sparse: Options = field(default_factory=dict)

@@ -63,6 +63,16 @@ def test_an_absolute_gap_leaves_no_slack_in_the_objective():
     assert solve(model, **report.solver_options) == pytest.approx(-13)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 23])
+def test_gurobi_is_told_to_scale_a_faint_objective(seed):
+    """Without the option, Gurobi stops short of each of these optima."""
+    model = random_models.quadratic_inequalities(seed)
+    optimum = optimum_by_enumeration(model)
+    model.cost.expr *= 1e-7
+    report = convexify(model, target="gurobi", cuts=(), warm_start=False)
+    assert 1e7 * solve(model, **report.solver_options) == pytest.approx(optimum)
+
+
 def test_the_bound_survives_each_solvers_presolve(tmp_path):
     """With no cuts of their own, the root bounds of a linearised model would be far weaker."""
     report = convexify(model := generators.dense_qubo(60, seed=0), cuts=())
