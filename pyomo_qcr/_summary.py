@@ -17,7 +17,7 @@ from pyomo_qcr._core.tolerances import RELATIVE_GAP
 from pyomo_qcr._modeling.read import Source
 from pyomo_qcr._prepare import Prepared
 from pyomo_qcr._reformulate import Reformulation
-from pyomo_qcr._reformulate.units import is_faint, power_of_two
+from pyomo_qcr._reformulate.units import is_faint, is_tiny, power_of_two
 from pyomo_qcr._sdp.program import Status
 from pyomo_qcr._search import tuning
 from pyomo_qcr._search.context import Context
@@ -44,16 +44,8 @@ def summarise(source: Source, work: Work, original_objective: object, context: C
     plans, rewrite, bound = result.plans, result.rewrite, result.bound
     statuses = [plan.status for plan in plans if plan.status is not None]
     status = max(statuses, key=list(Status).index, default=None)
-    if status in _WARNINGS and not context.is_raced:
-        logger.warning(
-            "%s. The model is still exact, but its bound may be weak. %s", *_WARNINGS[status]
-        )
-    if not context.is_raced and _is_likely_slower(source.problem, work, context.settings):
-        logger.warning(
-            "The gap is still open, and the convex form that target='any' asks for may solve more "
-            "slowly than the model did. Name your solver in target, or use SolverFactory('qcr'), "
-            "which tries the original first."
-        )
+    if not context.is_raced:
+        _warn(source, work, status, context.settings)
     has_objective = source.active_objective is not None and source.objective_is_read
     has_bound = has_objective and np.isfinite(bound) and context.settings.method == "sdp"
     cost = None if start is None or not has_objective else source.problem.cost(start)
@@ -77,6 +69,27 @@ def summarise(source: Source, work: Work, original_objective: object, context: C
         nodes=context.progress.nodes,
         history=tuple(context.progress.history),
     )
+
+
+def _warn(source: Source, work: Work, status: Status | None, settings: Settings) -> None:
+    if status in _WARNINGS:
+        logger.warning(
+            "%s. The model is still exact, but its bound may be weak. %s", *_WARNINGS[status]
+        )
+    if _is_likely_slower(source.problem, work, settings):
+        logger.warning(
+            "The gap is still open, and the convex form that target='any' asks for may solve more "
+            "slowly than the model did. Name your solver in target, or use SolverFactory('qcr'), "
+            "which tries the original first."
+        )
+    objective = source.problem.objective
+    if source.active_objective is not None and is_faint(objective):
+        logger.warning(
+            "The coefficients of objective '%s' are at most %.1g, which a solver's tolerance can "
+            "take for 0. It may then miss the optimum. Scale the objective up, to about 1.",
+            source.active_objective.name,
+            objective.magnitude[0],
+        )
 
 
 def _is_likely_slower(problem: Problem, work: Work, settings: Settings) -> bool:
@@ -125,8 +138,10 @@ def solver_options(result: Reformulation, target: Target) -> dict[str, float]:
     if rewrite.variables:
         options.update(target.for_new_variables)
     if rewrite.step and target.absolute_gap:  # the form hides the step
-        options[target.absolute_gap] = _SHARE_OF_STEP * rewrite.step
-    if target.objective_scale and rewrite.objective is not None and is_faint(rewrite.objective):
+        # With a landing the cost is continuous, and a solver may leave it a whole gap too high.
+        dips = sum(plan.landing.depth for plan in result.plans if plan.landing is not None)
+        options[target.absolute_gap] = min(_SHARE_OF_STEP * rewrite.step, 2 * dips or np.inf)
+    if target.objective_scale and rewrite.objective is not None and is_tiny(rewrite.objective):
         options[target.objective_scale] = power_of_two(rewrite.objective.magnitude[0])
     return options
 

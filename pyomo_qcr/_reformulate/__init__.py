@@ -58,8 +58,10 @@ def reformulate(
     if _is_best_left_alone(prepared, settings):
         reason = "The objective's scale is so extreme that a solver does best with it as it is."
         plans = [
-            p if p.is_idle else Plan(p.objective, Form.UNCHANGED, reason, p.bound, status=p.status)
-            for p in plans
+            plan
+            if plan.is_idle and not plan.rows
+            else Plan(plan.objective, Form.UNCHANGED, reason, plan.bound, status=plan.status)
+            for plan in plans
         ]
     plain = [_plain(plan, prepared, settings) for plan in plans]
     for attempt, remedy in ((plans, "A plainer form is written"), (plain, "Nothing is rewritten")):

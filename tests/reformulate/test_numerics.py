@@ -73,6 +73,14 @@ def test_gurobi_is_told_to_scale_a_faint_objective(seed):
     assert 1e7 * solve(model, **report.solver_options) == pytest.approx(optimum)
 
 
+@pytest.mark.parametrize(("scale", "is_warned"), [(1e-7, True), (1e-4, False), (0, False)])
+def test_a_faint_objective_is_warned_of(scale, is_warned, caplog):
+    model = random_models.quadratic_inequalities(1)
+    model.cost.expr *= scale
+    convexify(model)
+    assert ("objective 'cost' are at most" in caplog.text) == is_warned
+
+
 def test_the_bound_survives_each_solvers_presolve(tmp_path):
     """With no cuts of their own, the root bounds of a linearised model would be far weaker."""
     report = convexify(model := generators.dense_qubo(60, seed=0), cuts=())

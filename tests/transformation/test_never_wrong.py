@@ -222,6 +222,19 @@ def test_a_slice_of_the_awkward_models(seed, caplog):
     assert fuzz.fault_of(seed) is None
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1630, id="a faint cost under a floor"),
+        pytest.param(1680, id="an absolute gap beside a continuous cost"),
+        pytest.param(1746, id="a huge cost beside an on/off row"),
+    ],
+)
+def test_awkward_models_that_are_rare(seed, caplog):
+    caplog.set_level("WARNING", "pyomo_qcr")
+    assert fuzz.fault_of(seed) is None
+
+
 def test_the_fuzzer_finds_a_planted_fault(monkeypatch, caplog):
     caplog.set_level("WARNING", "pyomo_qcr")
     monkeypatch.setattr("pyomo_qcr._reformulate.discrepancy", lambda *_: None)
