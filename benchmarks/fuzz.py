@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -28,13 +29,26 @@ _EXACT, _AS_SOLVERS_DO = 1e-9, 1e-5
 def run(seeds: Sequence[int], jobs: int) -> bool:
     """Print each fault, and return whether there was none."""
     counts: Counter[str] = Counter()
-    with ProcessPoolExecutor(jobs) as pool:
-        for seed, fault in zip(seeds, pool.map(fault_of, seeds, chunksize=5), strict=True):
-            counts[fault.split(":")[0] if fault else "right"] += 1
-            if fault:
-                print(seed, KINDS[seed % len(KINDS)], awkward_options(seed), fault, flush=True)
+    for seed, fault in zip(seeds, _faults(seeds, jobs), strict=True):
+        counts[fault.split(":")[0] if fault else "right"] += 1
+        if fault:
+            print(seed, KINDS[seed % len(KINDS)], awkward_options(seed), fault, flush=True)
     print(", ".join(f"{count} {name}" for name, count in counts.most_common()))
     return set(counts) <= {"right", "also without us"}
+
+
+def _faults(seeds: Sequence[int], jobs: int) -> Iterator[str | None]:
+    """A solver can crash its process. The seed that was due then runs alone, to see if it did."""
+    done = 0
+    while done < len(seeds):
+        try:
+            with ProcessPoolExecutor(jobs) as pool:
+                for fault in pool.map(fault_of, seeds[done:]):
+                    done += 1
+                    yield fault
+        except BrokenProcessPool:
+            yield "crash: the process died" if len(seeds) == 1 else next(_faults([seeds[done]], 1))
+            done += 1
 
 
 def fault_of(seed: int) -> str | None:
@@ -60,7 +74,7 @@ def fault_of(seed: int) -> str | None:
         return "convex: it is not"
     if report.kept and any(_is_beyond(solver, row) for row in _rows(model)):
         solver = "scip"
-    fault = judge.fault(model, solver, report.solver_options)
+    fault = judge.fault(model, solver, report.solver_options if solver == options["target"] else {})
     if fault and judge.fault_alone(solver):
         return f"also without us: {fault}"
     return fault

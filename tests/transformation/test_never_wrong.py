@@ -1,5 +1,6 @@
 """Each kind of model that has had a wrong answer, or could."""
 
+import os
 from dataclasses import replace
 from fractions import Fraction
 
@@ -233,6 +234,17 @@ def test_a_slice_of_the_awkward_models(seed, caplog):
 def test_awkward_models_that_are_rare(seed, caplog):
     caplog.set_level("WARNING", "pyomo_qcr")
     assert fuzz.fault_of(seed) is None
+
+
+def dying_at_three(seed):
+    return os._exit(1) if seed == 3 else None
+
+
+def test_the_fuzzer_names_a_crash_and_goes_on(monkeypatch, capsys):
+    monkeypatch.setattr(fuzz, "fault_of", dying_at_three)
+    assert not fuzz.run(range(2, 5), 2)
+    crash, total = capsys.readouterr().out.splitlines()
+    assert (crash.split()[0], total) == ("3", "2 right, 1 crash")
 
 
 def test_the_fuzzer_finds_a_planted_fault(monkeypatch, caplog):
