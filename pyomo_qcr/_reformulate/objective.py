@@ -22,7 +22,7 @@ from pyomo_qcr._reformulate.forms.linearised import linearised
 from pyomo_qcr._reformulate.forms.long_multiplication import multiplied_out
 from pyomo_qcr._reformulate.forms.perspective import perspective
 from pyomo_qcr._reformulate.forms.shifted import shifted
-from pyomo_qcr._reformulate.units import is_huge, is_tiny, power_of_two, units
+from pyomo_qcr._reformulate.units import is_huge, is_tiny, largest_unit, power_of_two, units
 from pyomo_qcr._relaxation.lagrangian import Lagrangian
 from pyomo_qcr._relaxation.perspective import Perspective
 from pyomo_qcr._settings import Settings
@@ -61,6 +61,8 @@ def write_objective(
         plans = [replace(plan, floor=-np.inf, cut=None, landing=None) for plan in plans]
 
     if prepared.is_delicate[0] and not all(plan.form is Form.UNCHANGED for plan in plans):
+        # These are the coefficients that get written, and they are smaller than those of the bits.
+        unit = min(unit, largest_unit(prepared.native.objective))
         body = multiplied_out(space, prepared, (prepared.native.objective - constant) * (1 / unit))
         body = _bounded(body, Plan(whole, Form.UNCHANGED, "", bound, proved), space, unit)
     else:

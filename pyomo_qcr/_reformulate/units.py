@@ -29,6 +29,11 @@ def units(functions: Quadratics, negligible: float = 0.0) -> Floats:
     return 2.0 ** np.round(np.log2(np.maximum(shrinking, np.minimum(largest, 1.0))))
 
 
+def largest_unit(objective: Quadratics) -> float:
+    """In a larger one it would be tiny."""
+    return power_of_two(objective.magnitude[0] / _SMALLEST)
+
+
 def is_tiny(objective: Quadratics) -> bool:
     return bool(objective.magnitude[0] < _SMALLEST)
 

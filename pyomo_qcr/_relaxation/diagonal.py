@@ -7,7 +7,7 @@ from scipy import linalg
 
 from pyomo_qcr._core.arrays import Floats, Mask
 from pyomo_qcr._core.curvature import unit_diagonal
-from pyomo_qcr._sdp.builtin.dense import cholesky
+from pyomo_qcr._sdp.builtin.dense import cholesky, lowest_eigenpairs
 
 _SINGULAR = 1e-7
 _NEWTON_STEPS = 12
@@ -18,7 +18,7 @@ _BARRIERS = (1.0, 0.1, 0.02)
 def best_diagonal(matrix: Floats, is_free: Mask, prices: Floats) -> Floats:
     """Maximise ``prices @ d`` plus a log barrier, by Newton's method. d is 0 where not free."""
     (scaled,), (scale,) = unit_diagonal(matrix[None])
-    least = linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0]
+    (least,), _ = lowest_eigenpairs(scaled, 1)
     result = np.zeros(len(matrix))
     if least < _SINGULAR or not is_free.any():
         return result

@@ -11,7 +11,7 @@ from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._relaxation.bounded import Bounded
 from pyomo_qcr._relaxation.cuts.cliques import Cliques
 from pyomo_qcr._relaxation.region import Region
-from pyomo_qcr._sdp.builtin.dense import cholesky
+from pyomo_qcr._sdp.builtin.dense import cholesky, lowest_eigenpairs
 
 MOST_SECANTS = 32
 """For one integer. Over a wider range they cut off almost nothing."""
@@ -87,7 +87,7 @@ class LocalRelaxation:
             return -np.inf, np.zeros((order, 0))
         size = float(np.abs(matrix).sum(axis=1).max())
         on_face = self.projected(matrix)
-        values, vectors = linalg.eigh(on_face, subset_by_index=(0, min(order, _DIRECTIONS) - 1))
+        values, vectors = lowest_eigenpairs(on_face, _DIRECTIONS)
         least, worst = values[0], vectors[:, values < min(values[0], 0.0) / 5]
         shift = min(float(least), 0.0) - float(rounding(8 * order)) * size - 1e-300
         if (factor := cholesky(on_face - shift * np.eye(order))) is None:

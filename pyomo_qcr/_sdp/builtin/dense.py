@@ -6,6 +6,8 @@ leaves each pool spinning against the other.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
 
@@ -38,6 +40,17 @@ def inverse(matrix: Floats) -> Floats:
         raise np.linalg.LinAlgError("not positive definite")
     lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
     return np.ascontiguousarray(lower + np.tril(lower, -1).T)
+
+
+def lowest_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+    """LAPACK's routine for a few can fail on clustered eigenvalues. The one for all then runs."""
+    count = min(count, len(matrix))
+    with suppress(np.linalg.LinAlgError):
+        values, vectors = eigh(matrix, subset_by_index=(0, count - 1))
+        if len(values) == count:
+            return values, vectors
+    values, vectors = eigh(matrix, driver="evd")
+    return values[:count], vectors[:, :count]
 
 
 def step_to_boundary(matrix: Floats, direction: Floats) -> float:

@@ -64,7 +64,7 @@ class SchurComplement:
 
 def _factor(row: Quadratics, order: int) -> tuple[Floats, Floats]:
     support = np.union1d(row.i, row.j)
-    values, vectors = linalg.eigh(row.matrix(order)[np.ix_(support, support)])
+    values, vectors = linalg.eigh(row.matrix(order)[np.ix_(support, support)], driver="evd")
     kept = np.abs(values) > 1e-13 * np.abs(values).max()
     padded = np.zeros((order, kept.sum()))
     padded[support] = vectors[:, kept]
