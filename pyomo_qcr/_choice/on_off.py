@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_qcr._choice.effort import tree_budget
+from pyomo_qcr._choice.floor import with_floor
 from pyomo_qcr._choice.plan import Form, Plan
 from pyomo_qcr._core.arrays import Floats, Mask, mask_of
 from pyomo_qcr._core.curvature import is_convex
@@ -17,11 +19,15 @@ from pyomo_qcr._prepare.helpers import helper_values
 from pyomo_qcr._prepare.on_off import Switches, find_switches
 from pyomo_qcr._relaxation.parts import Part
 from pyomo_qcr._relaxation.perspective import perspectives
+from pyomo_qcr._relaxation.switched import Switched
 from pyomo_qcr._relaxation.tangents import reach_of, tangent_bound
 from pyomo_qcr._relaxation.twin import Twin
 from pyomo_qcr._sdp.program import Status
+from pyomo_qcr._search import tuning
 from pyomo_qcr._search.closing import tree_bound
 from pyomo_qcr._search.context import Context
+from pyomo_qcr._search.goal import Goal
+from pyomo_qcr._search.on_off_tree import OnOffTree
 from pyomo_qcr._search.tree import Budget
 
 _MOST_ROWS = 50
@@ -60,15 +66,12 @@ def on_off_plan(part: Part, twin: Twin, incumbent: Incumbent, context: Context) 
             replace(relaxation, objective=convex[0]), point, context.deadline
         )
     context.show("sdp", bound, incumbent.cost)
-    if context.settings.effort == "exhaustive":
-        bound = tree_bound(twin, incumbent, bound, Budget(), context) or bound
     objective, *rows = (form.renumbered(part.variables) for form in forms)
-    return Plan(
+    plan = Plan(
         part.objective,
         objective if len(objective.d) else Form.UNCHANGED,
         "Binaries switch continuous variables off, so their squares get the perspective's bound.",
         bound,
-        floor=bound if context.settings.effort == "exhaustive" else -np.inf,
         status=Status.INACCURATE,
         is_low_rank=True,
         rows={
@@ -78,6 +81,38 @@ def on_off_plan(part: Part, twin: Twin, incumbent: Incumbent, context: Context) 
         },
         options=context.settings.habits.for_expanded_squares,
     )
+    is_exhaustive = context.settings.effort == "exhaustive"
+    # A solver that solves QPs at its nodes does as well by itself, and a floor would slow it.
+    is_dense = forms[0].rest.is_quadratic[0] and not rows
+    if is_dense and (is_exhaustive or context.settings.habits.is_slow_on_dense_squares):
+        is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+        if switched := Switched.of(linear, is_free, forms[0], switches, float(errors[0])):
+            plan = _searched(plan, part, switched, point, incumbent, context)
+    if is_exhaustive and plan.floor == -np.inf:
+        bound = tree_bound(twin, incumbent, plan.bound, Budget(), context) or plan.bound
+        plan = replace(plan, bound=bound, floor=bound)
+    return plan
+
+
+def _searched(
+    plan: Plan,
+    part: Part,
+    switched: Switched,
+    point: Floats,
+    incumbent: Incumbent,
+    context: Context,
+) -> Plan:
+    settings, goal = context.settings, Goal.of(part.problem, context.gap, context.other_costs)
+    if settings.effort == "quick" or not 0 < goal.distance(plan.bound, incumbent.cost) < np.inf:
+        return plan
+    budget = tree_budget(context, tuning.TUNING.on_off_patience)
+    with context.watch.step("tree"):
+        tree = OnOffTree(switched, incumbent, goal, context)
+        plan = replace(plan, bound=tree.grow(point, plan.bound, budget.work))
+    if goal.distance(plan.bound, incumbent.cost) > 0:
+        return plan
+    reason = f"{plan.reason} The search closed the gap, and its bound is a floor on the cost."
+    return with_floor(replace(plan, reason=reason), plan.bound, part, incumbent.point, goal)
 
 
 def _without_helpers(

@@ -24,7 +24,7 @@ def tangent_bound(
         return -np.inf
     tangents, reach = functions.tangents(point), np.nan_to_num(reach, posinf=0.0)
     errors = errors + rounding(2 * np.diff(functions.starts)) * 4 * abs(functions)(reach)
-    errors += _concavity(functions, 2 * reach)
+    errors += concavity(functions, 2 * reach)
     rows = np.arange(1, functions.count)
     relaxed = replace(linear, objective=tangents[0]).plus_rows(
         tangents[rows], -np.inf, errors[rows]
@@ -37,7 +37,7 @@ def reach_of(problem: Problem) -> Floats:
     return np.maximum(np.abs(problem.lower), np.abs(problem.upper))
 
 
-def _concavity(functions: Quadratics, distance: Floats) -> Floats:
+def concavity(functions: Quadratics, distance: Floats) -> Floats:
     """How far each function can fall below a tangent: what its squares leave of its Hessian."""
     blocks, falls = Blocks(functions), np.zeros(functions.count)
     for chosen, variables, matrices in blocks.stacks(np.ones(blocks.count, dtype=bool)):

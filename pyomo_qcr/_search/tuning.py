@@ -54,6 +54,12 @@ class Tuning:
     """Work in a task for a worker. More hides the transport, and less shares the end better."""
     work_before_workers: float = 1.5
     """A smaller tree ends before our own processes would have started."""
+    batch: int = 48
+    """On/off nodes in one batch. More use the BLAS better, and stray from best first."""
+    batch_steps: int = 15
+    """Steps for each. More give stronger bounds, but children go on where their parent stopped."""
+    on_off_patience: float = 8.0
+    """What ``effort='auto'`` spends on them at most. The solver gains from the form alone."""
     patience: float = 120.0
     """What ``effort='auto'`` spends at most, where a MIP solver is unlikely to finish."""
     glance: float = 0.35

@@ -117,6 +117,7 @@ SCIP = Target(
     # Pyomo's interface hangs once the log fills a pipe.
     through_pyomo={"display/verblevel": 0},
     prefers_cones=True,
+    is_slow_on_dense_squares=True,
     slowness=6.0,
     absolute_gap="limits/absgap",
     # Pyomo passes a start for the integers alone, and SCIP would drop it.

@@ -32,6 +32,8 @@ class Target:
     """Whether it can be told not to turn the square of a binary back into the binary."""
     prefers_cones: bool = False
     """Whether it is faster with a perspective as rotated cones than as a quadratic."""
+    is_slow_on_dense_squares: bool = False
+    """Whether its nodes only approximate a convex objective, where others solve a QP."""
     sparse_products: float = 3.5
     """With up to this many products a variable, its LP relaxation tends to do."""
     slowness: float = 1.0

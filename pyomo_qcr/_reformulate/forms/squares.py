@@ -8,8 +8,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from pyomo_qcr._core.arrays import Floats, Ints, mask_of
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
 from pyomo_qcr._core.quadratics import ONE, Quadratics
+from pyomo_qcr._core.tolerances import FEASIBILITY
 from pyomo_qcr._reformulate.forms import Workspace
 
 MARGIN = 1e-8
@@ -18,11 +19,13 @@ _NOISE = 1e-14
 _DROPPED = 1e-13
 """Gurobi ignores a smaller coefficient, and warns."""
 _SHORT = 2.0**-4
+_NEGLIGIBLE = FEASIBILITY / 10
 
 
 def squares(space: Workspace, factors: Floats, variables: Ints) -> Quadratics:
     """One function for each F of a stack. Where room is short, F's last rows stay expanded."""
     factors = np.array([_pivoted(*each) for each in zip(factors, variables, strict=True)])
+    factors[_are_negligible(factors, space.is_binary[variables] | (variables == ONE))] = 0.0
     layer, place = np.nonzero(factors.any(axis=2))
     named = np.argsort(place, kind="stable")[: int(min(space.room, len(place)))]
     is_named = mask_of(named, len(place))
@@ -47,6 +50,17 @@ def binary_zeros(variables: Ints, weights: Floats) -> Quadratics:
     """``sum of weight * (x**2 - x)`` for each row of variables. It is 0 for binaries (4)."""
     layer, first = np.arange(len(variables))[:, None], [variables, np.full_like(variables, ONE)]
     return Quadratics.from_terms(len(variables), layer, first, variables, [weights, -weights])
+
+
+def _are_negligible(factors: Floats, is_within_one: Mask) -> Mask:
+    """The last rows, while their squares together stay below what a solver can see.
+
+    SCIP rounds some coefficients of such a square to 0. In a tight row it then solves for the
+    square, which magnifies that error until it cuts off the optimum.
+    """
+    is_open = ((factors != 0) & ~is_within_one[:, None, :]).any(axis=2)
+    largest = np.where(is_open, np.inf, np.abs(factors).sum(axis=2) ** 2)
+    return np.asarray(np.cumsum(largest[:, ::-1], axis=1)[:, ::-1] <= _NEGLIGIBLE)
 
 
 def _pivoted(factor: Floats, variables: Ints) -> Floats:
