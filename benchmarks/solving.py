@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 
 import pyomo_qcr
 
@@ -45,8 +46,16 @@ def solve_transformed(model: Any, solver: str, limit: float, **options: Any) -> 
     start = report.incumbent is not None
     solved, has_point, bound = _SOLVERS[solver](model, left, report.solver_options, start)
     seconds = min(time.perf_counter() - started, limit) if solved else limit
-    value = pyo.value(report.original_objective) if has_point else None
+    value = _at_whole_numbers(report.original_objective) if has_point else None
     return Outcome(seconds, solved, value, bound, report)
+
+
+def _at_whole_numbers(expression: Any) -> float:
+    """A solver's integers are whole only within its tolerance, which shows in an optimum of 0."""
+    for variable in identify_variables(expression):
+        if variable.is_integer():
+            variable.set_value(round(variable.value))
+    return float(pyo.value(expression))
 
 
 def _objective(model: Any) -> Any:

@@ -11,6 +11,7 @@ from benchmarks.__main__ import _parser
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+VARYING = ("Time", "Search", "SDP", "- New variables")
 
 
 def blocks(page):
@@ -31,7 +32,7 @@ def test_the_python_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, c
             printed = capsys.readouterr().out
         elif language == "text":
             for line in text.splitlines():
-                assert line in printed or line.split()[0] in ("Time", "Search", "SDP")
+                assert line in printed or line.strip().startswith(VARYING)
     assert "model" in variables
 
 

@@ -3,6 +3,9 @@
 FEASIBILITY = 1e-6
 """How far a row may be off, in Gurobi and in SCIP."""
 
+NEGLIGIBLE = FEASIBILITY / 100
+"""What a sum of squares may leave out. SCIP takes a tenth of this for 0."""
+
 INTEGRALITY = 1e-5
 """How far an integer may be from a whole number in Gurobi. SCIP allows a tenth of it."""
 

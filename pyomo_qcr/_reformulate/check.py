@@ -10,7 +10,7 @@ from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._core.rewrite import Rewrite
-from pyomo_qcr._core.tolerances import FEASIBILITY
+from pyomo_qcr._core.tolerances import FEASIBILITY, NEGLIGIBLE
 from pyomo_qcr._prepare import Prepared
 
 _POINTS = 24
@@ -26,6 +26,7 @@ def discrepancy(prepared: Prepared, rewrite: Rewrite, start: Floats, bound: floa
     original = prepared.original
     written = rewrite.applied_to(original)
     terms = len(original.functions.row) + len(written.functions.row)
+    left_out = NEGLIGIBLE * original.objective.magnitude[0] * original.size  # at most, in all parts
     for point in _points(prepared, start, int(np.clip(_WORK / (1 + terms), 3, _POINTS))):
         extended = rewrite.extended(point)
         if original.is_feasible(point):
@@ -36,7 +37,7 @@ def discrepancy(prepared: Prepared, rewrite: Rewrite, start: Floats, bound: floa
                 return f"the bound {bound:.10g} passes the feasible cost {cost:.10g}"
             if not _excess(written, extended, 1e-8) <= FEASIBILITY / 10:
                 return "it cuts off a feasible point"
-            if not abs(written.cost(extended) - cost) <= allowance:
+            if not abs(written.cost(extended) - cost) <= allowance + left_out:
                 return f"it changes a cost from {cost:.10g} to {written.cost(extended):.10g}"
         elif (
             _excess(original, point, _CLEARLY) > _CLEARLY

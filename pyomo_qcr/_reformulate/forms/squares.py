@@ -10,7 +10,7 @@ from scipy import linalg
 
 from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
 from pyomo_qcr._core.quadratics import ONE, Quadratics
-from pyomo_qcr._core.tolerances import FEASIBILITY
+from pyomo_qcr._core.tolerances import NEGLIGIBLE
 from pyomo_qcr._reformulate.forms import Workspace
 
 MARGIN = 1e-8
@@ -19,7 +19,6 @@ _NOISE = 1e-14
 _DROPPED = 1e-13
 """Gurobi ignores a smaller coefficient, and warns."""
 _SHORT = 2.0**-4
-_NEGLIGIBLE = FEASIBILITY / 10
 
 
 def squares(space: Workspace, factors: Floats, variables: Ints) -> Quadratics:
@@ -60,7 +59,7 @@ def _are_negligible(factors: Floats, is_within_one: Mask) -> Mask:
     """
     is_open = ((factors != 0) & ~is_within_one[:, None, :]).any(axis=2)
     largest = np.where(is_open, np.inf, np.abs(factors).sum(axis=2) ** 2)
-    return np.asarray(np.cumsum(largest[:, ::-1], axis=1)[:, ::-1] <= _NEGLIGIBLE)
+    return np.asarray(np.cumsum(largest[:, ::-1], axis=1)[:, ::-1] <= NEGLIGIBLE)
 
 
 def _pivoted(factor: Floats, variables: Ints) -> Floats:
