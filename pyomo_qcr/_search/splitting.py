@@ -90,7 +90,9 @@ def _weights(problem: Switched) -> Floats:
     """The metric of the steps: each entry's curvature, or what it would be across its range."""
     count, own = problem.binaries, len(problem.variables)
     curvature = problem.d + problem.matrix.diagonal()[count:]
-    widths = problem.ends[1] - problem.ends[0]
+    values = np.vstack([problem.ends, problem.ends[0] * ~problem.signs.any(axis=0)])  # 0 if off
+    widths = np.ptp(values, axis=0)
+    widths[widths <= _NOT_ZERO * (1 + np.abs(values).max(axis=0))] = 0.0
     across = np.divide(problem.worth, widths**2, where=widths > 0, out=0 * widths)
     of_w = np.where(curvature > 0, curvature, across)[: own - count]
     of_w[problem.is_unbounded] /= _PINNED

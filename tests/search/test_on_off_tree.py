@@ -23,7 +23,7 @@ def switched_every_way(seed, count=9):
     m.z, m.w = pyo.Var(range(count), domain=pyo.Binary), pyo.Var(range(count + 3), bounds=(-4, 4))
     m.rows, is_on = pyo.ConstraintList(), [z if rng.random() < 0.6 else 1 - z for z in m.z.values()]
     for w, on in zip(m.w.values(), is_on + is_on[:2], strict=False):
-        low, high = [(0, 3), (0.4, 2), (-2, 3), (-3, -0.5)][rng.integers(4)]
+        low, high = [(0, 3), (0.4, 2), (-2, 3), (-3, -0.5), (1, 1)][rng.integers(5)]
         m.rows.add(3 * w <= 3 * high * on)
         m.rows.add(w >= low * on)
     m.rows.add(sum(is_on) <= 4)
