@@ -86,6 +86,7 @@ def on_off_plan(part: Part, twin: Twin, incumbent: Incumbent, context: Context) 
     is_dense = forms[0].rest.is_quadratic[0] and not rows
     if is_dense and (is_exhaustive or context.settings.habits.is_slow_on_dense_squares):
         is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+        is_free[problem.inequalities().support] = False
         if switched := Switched.of(linear, is_free, forms[0], switches, float(errors[0])):
             plan = _searched(plan, part, switched, point, incumbent, context)
     if is_exhaustive and plan.floor == -np.inf:
@@ -106,8 +107,10 @@ def _searched(
     if settings.effort == "quick" or not 0 < goal.distance(plan.bound, incumbent.cost) < np.inf:
         return plan
     budget = tree_budget(context, tuning.TUNING.on_off_patience)
+    # The root's gap is a second measure, for where the root has hardly anything on.
+    worth = max(switched.worth, (incumbent.cost - plan.bound) / switched.binaries)
     with context.watch.step("tree"):
-        tree = OnOffTree(switched, incumbent, goal, context)
+        tree = OnOffTree(replace(switched, worth=worth), incumbent, goal, context)
         plan = replace(plan, bound=tree.grow(point, plan.bound, budget.work))
     if goal.distance(plan.bound, incumbent.cost) > 0:
         return plan

@@ -52,12 +52,12 @@ class Switched:
     ) -> Switched | None:
         """``None`` if the problem is too large, or has an open range or a general integer.
 
-        ``is_free`` marks the variables whose bounds in ``linear`` are only implied.
+        ``is_free`` marks the variables whose bounds in ``linear`` follow from equations.
         """
         reach, is_binary = reach_of(linear), linear.is_binary
         is_general = linear.is_integer & ~is_binary & (linear.lower < linear.upper)
         worth = float(form.d @ form.a**2) / max(len(form.d), 1)
-        if np.isinf(reach).any() or is_general.any() or not (worth and is_binary.any()):
+        if np.isinf(reach).any() or is_general.any() or not (len(form.d) and is_binary.any()):
             return None
         literals = switches.is_on.where(switches.is_on.j != ONE)
         switch, sign = np.zeros(linear.size, dtype=int), np.zeros(linear.size)
