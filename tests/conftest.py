@@ -1,7 +1,9 @@
 from dataclasses import replace
 
+import pyomo.environ as pyo
 import pytest
 from hypothesis import HealthCheck, settings
+from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactory
 from threadpoolctl import threadpool_limits
 
 from pyomo_qcr._sdp.mosek import unavailable_because
@@ -59,3 +61,18 @@ def tune(monkeypatch):
 def weak_root(tune):
     """No enumeration, no cuts and few steps, so that even a small model must branch."""
     tune(root_entries=0, leaf_entries=2, triangles=0, pentagons=0, most_rounds=3, steps=6)
+
+
+@pytest.fixture(autouse=True)
+def _skip_where_pyomo_lacks_scip(monkeypatch):
+    """Pyomo's interfaces to SCIP came with 6.10.1, and we allow older versions."""
+    if "scip_direct" in pyo.SolverFactory:
+        return
+    for factory in (type(pyo.SolverFactory), type(NewSolverFactory)):
+
+        def create(self, name=None, original=factory.__call__, **options):
+            if name in ("scip_direct", "scip_persistent"):
+                pytest.skip("this Pyomo has no interface to SCIP")
+            return original(self, name, **options)
+
+        monkeypatch.setattr(factory, "__call__", create)

@@ -15,7 +15,7 @@ from pyomo_qcr._search.goal import Goal
 _DIP = 2e-5
 """With our own gap, this stays within the 1e-4 at which Gurobi stops."""
 _SMALL = 10
-"""A solver needs no leading among this few binaries."""
+"""A solver needs no leading among as many points as this few binaries have."""
 
 
 def with_floor(plan: Plan, bound: float, part: Part, point: Floats | None, goal: Goal) -> Plan:
@@ -25,9 +25,9 @@ def with_floor(plan: Plan, bound: float, part: Part, point: Floats | None, goal:
     is_led = problem.is_integer.copy()
     is_led[1 : part.order] |= not part.is_convex_in_the_rest
     own = np.flatnonzero(is_led & has_usable_bounds(problem) & (problem.lower < problem.upper))
-    if point is None or (len(own) <= _SMALL and problem.is_binary[own].all()):
+    bounds, is_integer = (problem.lower[own], problem.upper[own]), problem.is_integer[own].all()
+    if point is None or (is_integer and np.log2(bounds[1] - bounds[0] + 1).sum() <= _SMALL):
         return plan
     depth = _DIP * (goal.size(problem.cost(point)) + min(goal.magnitude, 5.0) * bool(goal.step))
-    bounds, is_integer = (problem.lower[own], problem.upper[own]), problem.is_integer[own].all()
     landing = Landing(part.variables[own], point[own], *bounds, bool(is_integer), depth)
     return replace(plan, landing=landing)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.version import version_info
 
 from pyomo_qcr import QCRError, get_report
 from tests.support import QCR, convexify
@@ -92,6 +93,7 @@ def test_an_epigraph_variable_may_not_be_pushed_up():
         solve(m)
 
 
+@pytest.mark.skipif(version_info < (6, 11), reason="Pyomo 6.11 wrote it, in a layout of its own")
 def test_a_model_pickled_by_the_first_release_opens_solves_and_reverses():
     stored = Path(__file__).parents[1] / "data" / "transformed_by_5d12fee.pickle"
     m = pickle.loads(stored.read_bytes())
