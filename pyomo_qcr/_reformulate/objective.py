@@ -60,7 +60,8 @@ def write_objective(
     if not fits_a_row:
         plans = [replace(plan, floor=-np.inf, cut=None, landing=None) for plan in plans]
 
-    if prepared.is_delicate[0] and not all(plan.form is Form.UNCHANGED for plan in plans):
+    is_as_stated = all(plan.form is Form.UNCHANGED for plan in plans)
+    if prepared.is_delicate[0] and not is_as_stated:
         # These are the coefficients that get written, and they are smaller than those of the bits.
         unit = min(unit, largest_unit(prepared.native.objective))
         body = multiplied_out(space, prepared, (prepared.native.objective - constant) * (1 / unit))
@@ -69,7 +70,10 @@ def write_objective(
         body = Quadratics.stack([_form(plan, space, unit, settings) for plan in plans]).total()
     if epigraph := prepared.epigraph:
         rewrite.add_inequalities("epigraph", body - (epigraph.stated - constant) * (1 / unit))
-        rewrite.replaced_rows.append(epigraph.row)
+        # An equation stays where it can, or a solver could stop with the variable a gap too high.
+        may_stay = is_as_stated and not settings.habits.needs_convexity
+        if not (may_stay and prepared.original.is_equation[epigraph.row]):
+            rewrite.replaced_rows.append(epigraph.row)
         rewrite.objective = epigraph.stated if prepared.original.objective.is_quadratic[0] else None
         return
     is_ours = not any(isinstance(plan.form, Perspective) for plan in plans)

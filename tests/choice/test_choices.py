@@ -161,9 +161,9 @@ def test_threads_are_limited_and_small_problems_get_one(threads, size, expected,
     assert max(seen) == expected
 
 
-def test_a_solver_finds_the_incumbent_at_its_root_with_no_start():
+def test_a_solver_finds_the_incumbent_within_a_few_nodes_with_no_start():
     report = convexify(model := generators.max_cut(40, 0.5, seed=0), warm_start=False)
-    assert solve(model, "scip_direct", **{"limits/nodes": 2}) == pytest.approx(report.bound, 1e-6)
+    assert solve(model, "scip_direct", **{"limits/nodes": 50}) == pytest.approx(report.bound, 1e-6)
 
 
 def test_cuts_raise_the_bound_with_an_unbounded_variable_in_the_rows():

@@ -230,6 +230,7 @@ def test_a_slice_of_the_awkward_models(seed, caplog):
         pytest.param(1680, id="an absolute gap beside a continuous cost"),
         pytest.param(1746, id="a huge cost beside an on/off row"),
         pytest.param(3619, id="a negligible square in a tight row"),
+        pytest.param(4097, id="an epigraph equation under a floor"),
         pytest.param(4251, id="a faint cost in a wide integer"),
         pytest.param(4439, id="clustered eigenvalues at a node"),
     ],
