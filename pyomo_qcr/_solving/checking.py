@@ -29,8 +29,17 @@ def checked(problem: Problem, point: Floats) -> Floats | None:
     whole = whole.clip(*ends) + 0.0
     if _holds(problem, whole):
         return whole
+    if _holds(problem, snapped := _onto_near_bounds(problem, whole)):
+        return snapped
     mended = complete(problem, whole, problem.is_integer, Deadline())
     return mended if mended is not None and _holds(problem, mended) else None
+
+
+def _onto_near_bounds(problem: Problem, point: Floats) -> Floats:
+    """A solver's noise on the two sides of bounds can cancel in a row. Clipping leaves one side."""
+    is_free = ~problem.is_integer
+    point = np.where(is_free & (point < problem.lower + FEASIBILITY), problem.lower, point)
+    return np.where(is_free & (point > problem.upper - FEASIBILITY), problem.upper, point)
 
 
 def _holds(problem: Problem, point: Floats) -> bool:

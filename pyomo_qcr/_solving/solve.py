@@ -85,7 +85,9 @@ class _Solve:
             race.offer(given)
         runner, work = self._first_slice(mip_solver), None
         solver = runner.name if runner else None if mip_solver == "auto" else mip_solver
-        if runner is None and solver is not None and target_name(solver) != "any":
+        # A solver that ran and was not believed may still do well on the rewritten model.
+        has_run = any(each.seconds for each in race.runners)
+        if not has_run and solver is not None and target_name(solver) != "any":
             raise no_solver("This model was to go to a solver that you named.", race.failures)
         if not race.is_over:
             work = self._search(runner, solver)

@@ -162,8 +162,9 @@ def test_out_of_time_keeps_the_incumbent_and_the_bound(mip_solver):
     assert pyo.value(m.objective) == results.problem.lower_bound < results.problem.upper_bound
 
 
+@pytest.mark.parametrize("mip_solver", ["auto", "gurobi"])
 @pytest.mark.parametrize("lie", ["point", "infeasible"])
-def test_a_wrong_solver_is_not_believed(lie, monkeypatch):
+def test_a_wrong_solver_is_not_believed(lie, mip_solver, monkeypatch):
     def run(session, seconds):
         everything = session._problem.upper
         return (
@@ -175,8 +176,24 @@ def test_a_wrong_solver_is_not_believed(lie, monkeypatch):
     monkeypatch.setattr(GurobiSession, "run", run)
     m = generators.k_cluster(8, 3, 0.6, seed=0)
     m.x.set_values({k: int(k < 3) for k in m.x})
-    assert "gurobi was of no use" in qcr(m).report.notes[1]
+    assert "gurobi was of no use" in qcr(m, mip_solver=mip_solver).report.notes[1]
     assert pyo.value(m.objective) == optimum_by_enumeration(m)
+
+
+def test_noise_on_both_sides_of_a_bound_does_not_cost_the_solver_its_point(monkeypatch):
+    def run(session, seconds):
+        point = session._problem.lower.copy()
+        point[session._problem.upper == 2] += [1e-8, -1e-8]
+        return Verdict(Ending.OPTIMAL, point, 0.0)
+
+    monkeypatch.setattr(GurobiSession, "run", run)
+    monkeypatch.setattr("pyomo_qcr._solving.checking.complete", lambda *_: None)
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(2), bounds=(0, 2)), pyo.Var(bounds=(0, 300))
+    m.root = pyo.Constraint(expr=2e4 * (m.x[0] + m.x[1]) <= m.y**2)
+    m.cost = pyo.Objective(expr=m.y)
+    assert qcr(m, mip_solver="gurobi").report.notes[0].startswith("gurobi ended the solve")
+    assert [m.x[0].value, m.x[1].value, m.y.value] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("beyond", ["exp", "sos", "transformed"])
