@@ -89,7 +89,7 @@ def _solve_if_convex(problem: Problem, deadline: Deadline) -> Floats | None:
     # An interior point misses its bounds by a hair. An LP puts the flat variables on them.
     is_curved = mask_of(problem.functions.products.support, problem.size)
     near = np.where(np.abs(point) < _CLEARANCE * 10, 0.0, point).clip(problem.lower, problem.upper)
-    for candidate in (_onto_rows(problem, near), _snapped(problem, point)):
+    for candidate in (_onto_rows(problem, near), snapped(problem, point)):
         if problem.is_feasible(candidate):
             return candidate
     rest = _fix(problem, is_curved, near)
@@ -148,13 +148,13 @@ def _dive(problem: Problem, cost: Floats, deadline: Deadline) -> Floats | None:
                 break
     if point is None:
         return None
-    return _snapped(problem, np.where(problem.is_integer, point.round(), point))
+    return snapped(problem, np.where(problem.is_integer, point.round(), point))
 
 
-def _snapped(problem: Problem, point: Floats) -> Floats:
+def snapped(problem: Problem, point: Floats, noise: float = _NOISE) -> Floats:
     """Put rounding noise back on its bound. A row such as ``y <= 0`` would show it."""
-    point = np.where(point < problem.lower + _NOISE, problem.lower, point)
-    return np.where(point > problem.upper - _NOISE, problem.upper, point)
+    point = np.where(point < problem.lower + noise, problem.lower, point)
+    return np.where(point > problem.upper - noise, problem.upper, point)
 
 
 def _polish(problem: Problem, start: Floats) -> Floats:
@@ -193,4 +193,4 @@ def _polish(problem: Problem, start: Floats) -> Floats:
             constraints=constraints,
             options={"ftol": 1e-12, "maxiter": 60},
         )
-    return _snapped(problem, at(result.x)) if np.abs(result.x).max() < 1e15 else start
+    return snapped(problem, at(result.x)) if np.abs(result.x).max() < 1e15 else start

@@ -8,7 +8,7 @@ from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.tolerances import FEASIBILITY, INTEGRALITY
-from pyomo_qcr._incumbent.completion import complete
+from pyomo_qcr._incumbent.completion import complete, snapped
 
 TOLERANCE = 2 * FEASIBILITY
 """Relative to the size of a row's terms, and at least absolute."""
@@ -29,17 +29,12 @@ def checked(problem: Problem, point: Floats) -> Floats | None:
     whole = whole.clip(*ends) + 0.0
     if _holds(problem, whole):
         return whole
-    if _holds(problem, snapped := _onto_near_bounds(problem, whole)):
-        return snapped
+    # A solver's noise on the two sides of bounds can cancel in a row. Clipping leaves one side.
+    on_bounds = np.where(problem.is_integer, whole, snapped(problem, whole, FEASIBILITY))
+    if _holds(problem, on_bounds):
+        return on_bounds
     mended = complete(problem, whole, problem.is_integer, Deadline())
     return mended if mended is not None and _holds(problem, mended) else None
-
-
-def _onto_near_bounds(problem: Problem, point: Floats) -> Floats:
-    """A solver's noise on the two sides of bounds can cancel in a row. Clipping leaves one side."""
-    is_free = ~problem.is_integer
-    point = np.where(is_free & (point < problem.lower + FEASIBILITY), problem.lower, point)
-    return np.where(is_free & (point > problem.upper - FEASIBILITY), problem.upper, point)
 
 
 def _holds(problem: Problem, point: Floats) -> bool:
