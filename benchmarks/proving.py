@@ -48,7 +48,8 @@ def cores(threads: int, on_dask: bool) -> Iterator[dict[str, Any]]:
 
 
 def _warm_up() -> None:
-    prove(generators.max_cut(90, 0.5, seed=0), 3.0, _ONE_CORE)
+    """A tree that is long enough to load the kernels of its nodes and of the local search."""
+    prove(generators.max_cut(110, 0.5, seed=0), 5.0, _ONE_CORE)
 
 
 def prove(model: Any, limit: float, options: Mapping[str, Any]) -> Outcome:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import pickle
 from dataclasses import dataclass
 
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.threads import blas_threads
+from pyomo_qcr._tree.allocator import reusing_memory
 from pyomo_qcr._tree.bounder import Limits, Node, NodeBounder, Outcome
 
 
@@ -28,6 +30,7 @@ def explore(task: Task, deadline: Deadline) -> Outcome:
             return outcome
 
 
-def explore_in_a_worker(task: Task, seconds: float) -> Outcome:
-    with blas_threads(1, 0):
-        return explore(task, Deadline.after(seconds))
+def explore_in_a_worker(task: bytes, seconds: float) -> bytes:
+    """The task and its outcome are pickled, or Dask would hash and send each array by itself."""
+    with blas_threads(1, 0), reusing_memory():
+        return pickle.dumps(explore(pickle.loads(task), Deadline.after(seconds)))

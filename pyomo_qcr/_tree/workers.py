@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import pickle
 import threading
 import time
 from collections import deque
@@ -42,9 +43,9 @@ class Workers:
         self._count = count or (1 if executor is None else _capacity(executor))
         self._pools_left = _POOLS if executor is None and self._count > 1 else 0
         self._own_pool: Any = None
-        self._warm_ups: list[Future[Outcome]] = []
+        self._warm_ups: list[Future[bytes]] = []
         self._backlog: deque[Task] = deque()
-        self._futures: dict[Task, Future[Outcome]] = {}
+        self._futures: dict[Task, Future[bytes]] = {}
         self._done_here: dict[Task, Outcome] = {}
         self._longest, self._is_stalled, self._has_warned = 0.0, False, False
 
@@ -130,12 +131,13 @@ class Workers:
             if (future := self._send(task := self._backlog.popleft())) is not None:
                 self._futures[task] = future
 
-    def _send(self, task: Task) -> Future[Outcome] | None:
+    def _send(self, task: Task) -> Future[bytes] | None:
         """``None`` if the task is to be done here."""
         if self._executor is None:
             return None
         try:
-            return self._executor.submit(explore_in_a_worker, task, self._deadline.remaining)
+            message = pickle.dumps(task)
+            return self._executor.submit(explore_in_a_worker, message, self._deadline.remaining)
         except Exception as error:
             self._warn(f"failed with {error!r}")
             if self._own_pool is not None:
@@ -143,7 +145,7 @@ class Workers:
             self._executor = self._own_pool = None
             return None
 
-    def _outcome_of(self, task: Task, future: Future[Outcome]) -> Outcome:
+    def _outcome_of(self, task: Task, future: Future[bytes]) -> Outcome:
         if not future.done():
             self._warn("does not answer")
             outcome = explore(task, self._deadline)
@@ -156,11 +158,11 @@ class Workers:
                 "lost its task" if future.cancelled() else f"failed with {future.exception()!r}"
             )
             return explore(task, self._deadline)
-        outcome = future.result()
+        outcome = pickle.loads(future.result())
         self._longest = max(self._longest, outcome.work)
         return outcome
 
-    def _wait_for(self, future: Future[Outcome]) -> None:
+    def _wait_for(self, future: Future[bytes]) -> None:
         """Our own pool reports a lost worker. A cluster may wait for a new one for ever."""
         seconds = 0.0 if self._is_stalled else _LONGEST_WAIT + 2 * self._longest
         given_up = Deadline.after(None if self._own_pool is not None else seconds)

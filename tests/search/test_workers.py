@@ -1,6 +1,7 @@
 """The tree on more than one core."""
 
 import os
+import platform
 import subprocess
 import sys
 import time
@@ -48,6 +49,44 @@ def test_a_local_dask_cluster(weak_root, optimum, caplog):
         assert prove(executor=client.get_executor()).bound == optimum
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
     assert "A worker" not in caplog.text
+
+
+def test_an_executor_sees_only_bytes(weak_root, optimum):
+    """Dask would walk through any other object, and hash and send each of its arrays."""
+    seen = set()
+
+    class Spy(Executor):
+        def submit(self, function, *arguments):
+            (future := Future()).set_result(function(*arguments))
+            seen.update(map(type, (*arguments, future.result())))
+            return future
+
+    assert prove(executor=Spy()).bound == optimum
+    assert seen == {bytes, float}
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_task_uses_its_memory_again_under_dasks_setting_and_then_restores_it():
+    script = (
+        "import resource, numpy as np\n"
+        "from pyomo_qcr._tree.allocator import reusing_memory\n"
+        "def faults(size):\n"
+        "    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt\n"
+        "    for _ in range(100):\n"
+        "        np.ones(size)\n"
+        "    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before\n"
+        "with reusing_memory():\n"
+        "    print(faults(10**5))\n"
+        "print(faults(2 * 10**5))\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=Path(__file__).parents[2],
+        env={**os.environ, "MALLOC_TRIM_THRESHOLD_": "65536"},
+        capture_output=True,
+    )
+    within, after = map(int, done.stdout.split())
+    assert 20 * within < after
 
 
 class Flaky(Executor):
