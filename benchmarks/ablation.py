@@ -11,15 +11,17 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import pyomo.environ as pyo
 
-from benchmarks import generators, models, penalties
+from benchmarks import generators, mixed_generators, models, penalties
 from benchmarks.catalogue import select
 from benchmarks.isolation import Worker, on_workers
+from benchmarks.solving import solve_transformed
 from benchmarks.table import Table
 from pyomo_qcr._engines.sdp_nodes.parameters import PARAMETERS as SDP_NODES
 from pyomo_qcr._presolve import chain
@@ -62,14 +64,68 @@ def _segmentation() -> pyo.ConcreteModel:
     return models.qubo(size, products + [(i, i, rng.randint(0, 200)) for i in range(size)])
 
 
+def _cut_with_two_labels() -> pyo.ConcreteModel:
+    """Each node has a binary for each side, as in a partition into any number of parts."""
+    rng, size = random.Random(0), 80
+    edges = [pair for pair in combinations(range(size), 2) if rng.random() < 0.5]
+    model = models.qubo(2 * size, [(2 * i + k, 2 * j + k, 1) for i, j in edges for k in (0, 1)])
+    model.side = pyo.Constraint(range(size), rule=lambda m, i: m.x[2 * i] + m.x[2 * i + 1] == 1)
+    return model
+
+
+def _cut_with_placed_nodes() -> pyo.ConcreteModel:
+    """Rows put a few nodes on one side, and the rest is a QUBO."""
+    model = _weighted_max_cut()
+    model.placed = pyo.Constraint(range(0, len(model.x), 50), rule=lambda m, i: m.x[i] == 1)
+    return model
+
+
+def _cut_beside_an_lp() -> pyo.ConcreteModel:
+    """A covering LP that shares no variable with the cut."""
+    rng, model, goods = random.Random(0), generators.max_cut(80, 0.5, seed=0), range(50)
+    model.bought, model.demand = pyo.Var(goods, bounds=(0, None)), pyo.ConstraintList()
+    for _ in goods:
+        supply = sum(rng.randint(1, 9) * model.bought[k] for k in rng.sample(goods, 5))
+        model.demand.add(supply >= 20)
+    _objective(model).expr -= sum(rng.randint(1, 9) * model.bought[k] for k in goods)
+    return model
+
+
+def _cut_with_free_variables() -> pyo.ConcreteModel:
+    """Only the difference of two variables counts, so no box holds them."""
+    model = generators.max_cut(60, 0.5, seed=0)
+    model.level = level = pyo.Var(range(2))
+    model.excess = pyo.Constraint(expr=level[0] - level[1] >= sum(model.x[i] for i in range(10)))
+    _objective(model).expr -= level[0] - level[1]
+    return model
+
+
+def _objective(model: pyo.ConcreteModel) -> Any:
+    return next(model.component_data_objects(pyo.Objective))
+
+
 _GENERATED: dict[str, Callable[[], pyo.ConcreteModel]] = {
     "five knapsacks": _crowded_knapsacks,
     "assignment as a QUBO": _assignment_as_a_qubo,
     "sparse max-cut": partial(generators.max_cut, 600, 0.004, seed=0),
     "weighted max-cut": _weighted_max_cut,
     "segmentation": _segmentation,
+    "cut with two labels": _cut_with_two_labels,
+    "cut with placed nodes": _cut_with_placed_nodes,
+    "cut beside an LP": _cut_beside_an_lp,
+    "cut with free variables": _cut_with_free_variables,
+    "rows of mixed signs": partial(mixed_generators.knapsack_rows, 60, -20, seed=1),
 }
 PARTS = {
+    "Shor SDP": "five knapsacks",
+    "LP": "cut beside an LP",
+    "low-rank SDP": "G32",
+    "perspective": "port4_k10",
+    "rounding": "crudeoil_lee1_05",
+    "linearisation": "QPLIB_0067",
+    "McCormick cuts": "rows of mixed signs",
+    "requested cuts": "g05_60.0",
+    "root cuts": "cut with free variables",
     "SDP tree": "g05_100.2",
     "triangles": "g05_100.2",
     "pentagons": "w09_100.2",
@@ -87,7 +143,22 @@ PARTS = {
     "dominance": "weighted max-cut",
     "low degree": "sparse max-cut",
     "roof duality": "segmentation",
+    "aggregation": "cut with two labels",
+    "fixed variables": "cut with placed nodes",
 }
+_FOR_THE_FORM: dict[str, dict[str, Any]] = {
+    "linearisation": {"target": "gurobi", "effort": "quick"},
+    "McCormick cuts": {"target": "gurobi", "effort": "quick"},
+}
+"""These shape the form where a gap is left. The transformation and then the target are timed."""
+_FOR_THE_REPORT: dict[str, dict[str, Any]] = {
+    "LP": {"target": "scip"},
+    "low-rank SDP": {"target": "scip", "effort": "quick"},
+    "rounding": {"target": "scip", "effort": "quick", "on_nonconvex": "tighten"},
+    "requested cuts": {"cuts": ("triangle",), "effort": "quick"},
+    "root cuts": {"target": "scip"},
+}
+"""These give the transformation its bound or its start. All others are tried in a solve."""
 
 
 def declare(command: argparse.ArgumentParser) -> None:
@@ -99,10 +170,10 @@ def declare(command: argparse.ArgumentParser) -> None:
 
 def compare(folder: Path, parts: Sequence[str], limit: float, jobs: int) -> None:
     def run(worker: Worker, part: str) -> list[str]:
-        solve = partial(worker.call, limit + _GRACE_SECONDS, _solve, folder, PARTS[part], limit)
-        return [part, PARTS[part], solve(None), solve(part)]
+        measure = partial(worker.call, limit + _GRACE_SECONDS, _measure, folder, part, limit)
+        return [part, PARTS[part], measure(True), measure(False)]
 
-    table = Table("Turned off", "model".rjust(22), "with it".rjust(22), "without".rjust(22))
+    table = Table("Turned off", *(title.rjust(28) for title in ("model", "with it", "without")))
     for row in on_workers(run, parts, jobs):
         table.row(*row)
 
@@ -110,7 +181,7 @@ def compare(folder: Path, parts: Sequence[str], limit: float, jobs: int) -> None
 @contextmanager
 def turned_off(part: str | None) -> Iterator[None]:
     with ExitStack() as stack:
-        for name in ("ROOT", "START", "SEARCH", "FORM"):
+        for name in ("ROOT", "START", "NO_ROOT", "SEARCH", "FORM"):
             routes = [route for route in getattr(routing, name) if route.engine.name != part]
             stack.enter_context(patch.object(routing, name, routes))
         reductions = [each for each in chain.REDUCTIONS if each.name != part]
@@ -130,15 +201,31 @@ def _model(folder: Path, name: str) -> Any:
     return select(next(listing, folder / "values.csv").parent, name)[0].model()
 
 
-def _solve(folder: Path, name: str, limit: float, part: str | None) -> str:
-    model, solver = _model(folder, name), pyo.SolverFactory("qcr")
-    with turned_off(part):
-        started = time.perf_counter()
+def _measure(folder: Path, part: str, limit: float, is_on: bool) -> str:
+    model = _model(folder, PARTS[part])
+    with turned_off(None if is_on else part):
+        if options := _FOR_THE_FORM.get(part):
+            outcome = solve_transformed(model, options["target"], limit, threads=1, **options)
+            return _result(outcome.solved, outcome.seconds, outcome.value, outcome.bound)
+        if options := _FOR_THE_REPORT.get(part):
+            return _bound_and_start(model, options)
+        solver, started = pyo.SolverFactory("qcr"), time.perf_counter()
         results = solver.solve(model, mip_solver="scip", threads=1, time_limit=limit)
-    if pyo.check_optimal_termination(results):
-        return f"{time.perf_counter() - started:.1f} s"
-    report = results.report
-    if report.incumbent is None or report.bound is None:
+        seconds, report = time.perf_counter() - started, results.report
+        return _result(
+            pyo.check_optimal_termination(results), seconds, report.incumbent, report.bound
+        )
+
+
+def _bound_and_start(model: Any, options: dict[str, Any]) -> str:
+    report = pyo.TransformationFactory("core.qcr_convexify").apply_to(model, threads=1, **options)
+    values = {"bound": report.bound, "start": report.incumbent}
+    return ", ".join(f"no {name}" if v is None else f"{name} {v:.5g}" for name, v in values.items())
+
+
+def _result(is_solved: bool, seconds: float, value: float | None, bound: float | None) -> str:
+    if is_solved:
+        return f"{seconds:.1f} s"
+    if value is None or bound is None:
         return "no point or no bound"
-    gap = abs(report.incumbent - report.bound) / max(abs(report.incumbent), 1e-9)
-    return f"gap {gap:.1%} at {report.incumbent:.6g}"
+    return f"gap {abs(value - bound) / max(abs(value), 1e-9):.1%} at {value:.6g}"

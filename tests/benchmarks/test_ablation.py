@@ -8,11 +8,15 @@ from pyomo_qcr._presolve.chain import REDUCTIONS
 from pyomo_qcr._solve import routing
 
 
-def test_each_engine_of_the_search_has_a_row_and_each_row_turns_something_off():
-    searching = {route.engine.name for route in routing.SEARCH}
-    known = searching | {each.name for each in (*REDUCTIONS, *(r.engine for r in routing.ROOT))}
-    assert searching - set(ablation.PARTS) == {"root cuts"}
-    assert set(ablation.PARTS) - known == {"triangles", "pentagons", "penalty recovery"}
+def test_each_engine_and_reduction_has_a_row_and_each_row_turns_something_off():
+    routes = (*routing.ROOT, *routing.START, *routing.NO_ROOT, *routing.SEARCH, *routing.FORM)
+    known = {each.name for each in (*REDUCTIONS, *(route.engine for route in routes))}
+    assert set(ablation.PARTS) == known | {"triangles", "pentagons", "penalty recovery"}
+
+
+def test_a_part_of_the_transformation_is_judged_by_its_report(tmp_path):
+    on, off = (ablation._measure(tmp_path, "LP", 15, is_on) for is_on in (True, False))
+    assert ("start 7" in on, "no start" in off) == (True, True)
 
 
 def test_an_engine_that_is_turned_off_does_not_run():
