@@ -13,6 +13,7 @@ from benchmarks.fuzz.models.convex import convex_model
 from benchmarks.fuzz.models.penalties import penalty_model
 from benchmarks.fuzz.models.scales import large_number_model
 from benchmarks.fuzz.models.sparse import sparse_model
+from benchmarks.fuzz.models.structured import structured_model
 
 FAMILIES = {
     "awkward": awkward_model,
@@ -20,6 +21,7 @@ FAMILIES = {
     "scales": large_number_model,
     "sparse": sparse_model,
     "convex": convex_model,
+    "structured": structured_model,
 }
 TRANSFORMATION, NO_MIP_SOLVER = "transformation", "none"
 WAYS = (TRANSFORMATION, "gurobi", "scip", NO_MIP_SOLVER)
@@ -67,11 +69,26 @@ class Case:
     @property
     def shuffles_engines(self) -> bool:
         """The routing table keeps most engines for models that are too large to enumerate."""
-        return self._rng("engines").random() < 0.4
+        return self._rng("engines").random() < self._share
+
+    @property
+    def skips_root(self) -> bool:
+        """The root's SDP proves most small models. The transformation needs it for its form."""
+        return self.way != TRANSFORMATION and self._rng("root").random() < self._share
+
+    @property
+    def compiles_at_once(self) -> bool:
+        """A small model is otherwise done in NumPy or plain Python, and a large one is not."""
+        return self._rng("kernels").random() < 0.5
 
     @property
     def is_stalled(self) -> bool:
         return self._rng("stalls").random() < 0.2
+
+    @property
+    def _share(self) -> float:
+        """The structured models are there for the engines, and the others for the usual route."""
+        return 0.85 if self.family == "structured" else 0.4
 
     def _rng(self, purpose: str) -> random.Random:
         return random.Random(f"{purpose} {self.family} {self.seed}")

@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -25,13 +24,24 @@ WRITTEN_FORM = "written form"
 ALSO_ALONE, UNPROVED, REFUSED = "also without us", "unproved", "needs a MIP solver"
 HARMLESS = (ALSO_ALONE, UNPROVED, REFUSED)
 """The kinds in which no answer of ours is wrong."""
+JUDGES = ("gurobi", "scip")
+"""They give second opinions."""
 
 _MIP_SECONDS, _SECOND_OPINION_SECONDS = 10.0, 0.5
 _NO_OPTIMUM = ("infeasible", "unbounded", "infeasibleOrUnbounded")
 
 
-def fault_of(case: Case, solves_written_form: bool = True) -> Fault | None:
-    judge, model = _judge(case), case.model()
+def examined(case: Case, judge: Judge) -> tuple[Fault | None, set[str]]:
+    """The fault, and the engines and kernels that the case reached."""
+    with internals.recording() as reached:
+        return fault_of(case, judge), reached
+
+
+def fault_of(
+    case: Case, judge: Judge | None = None, solves_written_form: bool = True
+) -> Fault | None:
+    opinions = (second_opinion(case, solver) for solver in JUDGES)
+    judge, model = judge or judge_of(case, filter(None, opinions)), case.model()
     model.x.set_values(dict.fromkeys(model.x))
     if case.way != TRANSFORMATION:
         return _solver_fault(case, model, judge)
@@ -46,30 +56,31 @@ def fault_of(case: Case, solves_written_form: bool = True) -> Fault | None:
         solver = "scip"
     options = report.solver_options if solver == case.options()["target"] else {}
     if fault := _mip_fault(model, solver, options, judge):
-        kind = ALSO_ALONE if fails_alone(case, solver) else WRITTEN_FORM
+        kind = ALSO_ALONE if fails_alone(case, solver, judge) else WRITTEN_FORM
         return Fault(kind, f"{solver}, {fault}")
     return None
 
 
-def fails_alone(case: Case, solver: str) -> bool:
+def fails_alone(case: Case, solver: str, judge: Judge) -> bool:
     """Whether the MIP solver fails on the original. That it cannot read it is no excuse."""
     model = case.model()
     model.x.set_values(dict.fromkeys(model.x))
-    return readable_by(solver, model) and _mip_fault(model, solver, {}, _judge(case)) is not None
+    return readable_by(solver, model) and _mip_fault(model, solver, {}, judge) is not None
 
 
-def _judge(case: Case) -> Judge:
-    return Judge(case.model(), partial(_second_opinions, case))
+def judge_of(case: Case, second_opinions: Iterable[list[float]] = ()) -> Judge:
+    return Judge(case.model(), second_opinions)
 
 
-def _second_opinions(case: Case) -> Iterator[list[float]]:
-    for solver in ("gurobi", "scip"):
-        if readable_by(solver, model := case.model()):
-            try:
-                solve_alone(model, solver, _SECOND_OPINION_SECONDS)
-            except Exception:  # the other solver may still succeed
-                continue
-            yield _values(model)
+def second_opinion(case: Case, solver: str) -> list[float] | None:
+    """The solver's point of the original, if it has one."""
+    if not readable_by(solver, model := case.model()):
+        return None
+    try:
+        solve_alone(model, solver, _SECOND_OPINION_SECONDS)
+    except Exception:  # the other solver may still succeed
+        return None
+    return _values(model)
 
 
 @contextmanager
@@ -82,6 +93,10 @@ def _set_up(case: Case) -> Iterator[None]:
             stack.enter_context(internals.without_enumeration())
         if case.shuffles_engines:
             stack.enter_context(internals.with_engines_shuffled(random.Random(str(case))))
+        if case.skips_root:
+            stack.enter_context(internals.without_root(random.Random(f"root {case}")))
+        if case.compiles_at_once:
+            stack.enter_context(internals.with_kernels())
         if case.skips_first_attempt:
             stack.enter_context(internals.without_first_attempt())
         if case.way == NO_MIP_SOLVER:

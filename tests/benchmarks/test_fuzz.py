@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks.__main__ import main
-from benchmarks.fuzz import campaign, trial
-from benchmarks.fuzz.cases import FAMILIES, TRANSFORMATION, Case
+from benchmarks.fuzz import campaign, internals, trial
+from benchmarks.fuzz.cases import FAMILIES, NO_MIP_SOLVER, TRANSFORMATION, Case
 from benchmarks.fuzz.judge.lemke import minimise
 from benchmarks.fuzz.judge.verdict import Answer, Judge
 from benchmarks.fuzz.models.builder import Builder
@@ -47,7 +47,7 @@ def test_a_slice_of_each_family(family, seed):
 
 def test_the_command_prints_its_totals(capsys):
     assert main(["fuzz", "--families", "sparse", "--ways", "none", "--count", "2"]) == 0
-    assert capsys.readouterr().out.endswith("s: 2 right.\n")
+    assert capsys.readouterr().out.split("\n")[0].endswith("s: 2 right.")
 
 
 def test_lemke_with_a_singular_matrix_and_dependent_rows():
@@ -57,15 +57,14 @@ def test_lemke_with_a_singular_matrix_and_dependent_rows():
     assert minimise(cost, [*rows, {(1,): -1}], [0, 1]) is None
 
 
-@pytest.mark.parametrize("family", ["sparse", "convex"])
+@pytest.mark.parametrize("family", ["sparse", "convex", "structured"])
 @pytest.mark.parametrize("seed", range(12))
 def test_enumeration_agrees_with_gurobi(family, seed):
     model = FAMILIES[family](seed)
-    asked = []
-    best = Judge(model, lambda: asked.append(True) or []).best
+    best = (judge := Judge(model)).best
     found = int(model.objective.sense) * solve_alone(model, "gurobi", 20, MIPGap=0).value
     assert best >= found - 1e-4 * (1 + abs(found))
-    assert asked or best == pytest.approx(found, rel=1e-5, abs=1e-4)
+    assert not judge.is_settled or best == pytest.approx(found, rel=1e-5, abs=1e-4)
 
 
 def switched_and_penalised():
@@ -95,7 +94,7 @@ def switched_and_penalised():
 )
 def test_the_judge_is_not_softened_by_large_numbers(values, objective, bound, kind):
     answer = Answer(values, objective, bound, is_optimal=True, relative_gap=1e-4)
-    fault = Judge(switched_and_penalised(), list).fault(answer)
+    fault = Judge(switched_and_penalised()).fault(answer)
     assert (fault and fault.kind) == kind
 
 
@@ -123,10 +122,43 @@ def test_a_worker_outlives_a_crash_a_hang_and_stalls():
 def test_a_crash_is_put_down_to_its_cause(lost_calls, kind, is_clean, monkeypatch, capsys):
     calls = iter(range(3))
 
-    def call(*_):
-        if next(calls) in lost_calls:
+    def call(_worker, _seconds, function, *arguments):
+        if function is trial.judge_of:
+            return function(*arguments)
+        if function is not trial.second_opinion and next(calls) in lost_calls:
             raise LostError("crash", "planted")
 
     monkeypatch.setattr(Worker, "call", call)
     assert campaign.run([Case("awkward", 0, TRANSFORMATION)], 1) == is_clean
     assert f"s: 1 {kind}." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("lost", "kind"), [("second_opinion", "right"), ("judge_of", "not judged")]
+)
+def test_a_hang_of_the_judge_is_not_our_fault(lost, kind, monkeypatch, capsys):
+    waits = []
+
+    def call(_worker, seconds, function, *arguments):
+        if function.__name__ == lost:
+            waits.append(seconds)
+            raise LostError("hang", "planted")
+        return (None, set()) if function is trial.examined else function(*arguments)
+
+    monkeypatch.setattr(Worker, "call", call)
+    assert campaign.run([Case("convex", 682, "scip")], 1)
+    assert f"s: 1 {kind}." in capsys.readouterr().out
+    assert lost == "judge_of" or 0 < sum(waits) <= 10
+
+
+def test_the_structured_models_reach_each_tree_and_its_kernels():
+    trees = ("DNN", "dual ascent", "RLT", "QCR", "convex", "perspective", "SDP")
+    missing = {*(f"{name} tree" for name in trees), "clique cover", "cycle LP", internals.SDP_NODES}
+    missing |= {"pyomo_qcr._cuts.hypermetric", "pyomo_qcr._engines.convex_nodes.subtree"}
+    for seed in range(400):
+        case = Case("structured", seed, NO_MIP_SOLVER)
+        fault, reached = trial.examined(case, trial.judge_of(case))
+        assert fault is None or fault.kind in trial.HARMLESS
+        if not (missing := missing - reached):
+            break
+    assert not missing

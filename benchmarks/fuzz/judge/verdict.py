@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,13 +46,13 @@ class Judge:
     So a reference that is not optimal can hide a fault, and cannot invent one.
     """
 
-    def __init__(self, model: Any, second_opinions: Callable[[], Iterable[list[float]]]) -> None:
-        """Other solvers' points are asked for only where enumeration cannot settle the optimum."""
+    def __init__(self, model: Any, second_opinions: Iterable[list[float]] = ()) -> None:
+        """Other solvers' points are looked at only where enumeration cannot settle the optimum."""
         self._program = program = Program(model)
         start = program.snapped([variable.value for variable in model.x.values()])
-        points, is_settled = best_points(program, start)
+        points, self.is_settled = best_points(program, start)
         references = [(program.cost(point), 0.0) for point in points]
-        for point in [] if is_settled else [start, *map(program.snapped, second_opinions())]:
+        for point in [] if self.is_settled else [start, *map(program.snapped, second_opinions)]:
             if completed := self._completed(point):
                 references.append((program.cost(completed), 0.0))
             elif program.violation(point) <= _REFERENCE_FEASIBILITY:
