@@ -21,6 +21,12 @@ from benchmarks.table import Table
 
 Peer = Callable[[Any, float], Outcome | None]
 _ONE_CORE = {"threads": 1}
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
+"""Dask's monitors interrupt a worker many times a second. The manual advises these settings."""
 
 
 def peers_at(biqbin: Path | None, biqcrunch: Path | None) -> dict[str, Peer]:
@@ -38,11 +44,15 @@ def cores(threads: int, on_dask: bool) -> Iterator[dict[str, Any]]:
     if not on_dask:
         yield {"threads": threads}
         return
+    import dask
     from dask.distributed import Client
 
-    with Client(
-        n_workers=threads, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as client:
+    with (
+        dask.config.set(_UNWATCHED),
+        Client(
+            n_workers=threads, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as client,
+    ):
         client.run(_warm_up)  # a cluster is started once, for many solves
         yield {"threads": threads, "executor": client.get_executor()}
 
