@@ -9,7 +9,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import blas, eigh, lapack
+from scipy.linalg import blas, eigh, get_lapack_funcs, lapack
 
 from pyomo_qcr._core.arrays import Floats
 
@@ -40,6 +40,14 @@ def inverse(matrix: Floats) -> Floats:
         raise np.linalg.LinAlgError("not positive definite")
     lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
     return np.ascontiguousarray(lower + np.tril(lower, -1).T)
+
+
+def eigenpairs(matrix: Floats) -> tuple[Floats, Floats]:
+    """All of them, in the matrix's own precision. On a small one, SciPy's checks cost as much."""
+    values, vectors, failed = get_lapack_funcs("syevd", (matrix,))(matrix.T)
+    if failed:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values, vectors
 
 
 def lowest_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pyomo_qcr._backends.sdp.builtin.augmented import is_descent_ready
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.tolerances import RELATIVE_GAP
-from pyomo_qcr._cuts.hypermetric import is_separation_ready
+from pyomo_qcr._cuts.separation import is_separation_ready
 from pyomo_qcr._engines.elimination.tables import Optimum
 from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
-from pyomo_qcr._engines.sdp_nodes.branching import branches
+from pyomo_qcr._engines.sdp_nodes.branching import branches, open_variables
+from pyomo_qcr._engines.sdp_nodes.fixing import Aggregations, aggregations
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, WarmStart, certificate_work
 from pyomo_qcr._engines.sdp_nodes.leaves import enumerated, linear_leaf
@@ -83,7 +84,8 @@ class SDPBounder:
         estimate = max(bound, iterate.value)
         outcome.work += iterate.work - before
         outcome.points.append(iterate.rounded_mean()[: bounded.original.size])
-        if not is_done:
+        found = self._aggregations(rounds, limits.cutoff, outcome)
+        if not is_done and len(found) < parameters.restart_share * iterate.local.order:
             outcome.nodes -= 1
             outcome.open.append(
                 Node(SDPNode(domain, iterate.warm_start(), 0.0, rounds), bound, estimate)
@@ -100,10 +102,18 @@ class SDPBounder:
         start = iterate.warm_start()
         # Past 2**60 nodes the figure no longer matters, and it must not overflow.
         work_above = node.data.work_above + 2.0 ** min(node.depth, 60) * iterate.work
-        for child in domains:
+        outcome.settled = min(outcome.settled, max(bound, found.bound))
+        for child in filter(None, map(found.applied_to, domains)):
             data = SDPNode(child, start, work_above)
             outcome.open.append(Node(data, bound, estimate, node.depth + 1, start.bytes))
         return None
+
+    def _aggregations(self, rounds: Rounds, cutoff: float, outcome: Outcome) -> Aggregations:
+        local = rounds.iterate.local
+        if rounds.bound >= cutoff or not self.parameters.fixes:
+            return Aggregations.none()
+        outcome.work += certificate_work(local.order) / 2
+        return aggregations(local, rounds.certificate, open_variables(local), cutoff)
 
     def _rounds(self, node: Node, domain: NodeDomain, limits: Limits) -> Rounds:
         local = LocalRelaxation(self.bounded, domain)

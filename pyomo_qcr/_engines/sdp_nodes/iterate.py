@@ -11,11 +11,13 @@ from scipy import sparse
 
 from pyomo_qcr._backends.sdp.builtin.augmented import AugmentedLagrangian, Rows
 from pyomo_qcr._core.arrays import Floats, Ints, Mask, sums
+from pyomo_qcr._core.dense import eigenpairs
 from pyomo_qcr._core.quadratics import ONE, Quadratics
-from pyomo_qcr._cuts.hypermetric import Hypermetric, violated_pentagons, violated_triangles
+from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, Hypermetric
+from pyomo_qcr._cuts.separation import violated_near, violated_triangles
 from pyomo_qcr._engines.sdp_nodes.diagonal import best_diagonal
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
-from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation, WeightedCuts
+from pyomo_qcr._engines.sdp_nodes.local import Certificate, LocalRelaxation, WeightedCuts
 from pyomo_qcr._engines.sdp_nodes.parameters import NodeParameters
 
 _SINGLE_PRECISION = 2e-5
@@ -27,7 +29,7 @@ _DECAY = 0.6
 """In a certificate, the share of a round's multipliers over that of the next round's."""
 _NOISE = 0.02
 """Added to a parent's vectors, so that a child does not start on a saddle point."""
-_ESCAPE = 0.15
+_ESCAPE = 0.3
 """The length of a new column along a direction that the multipliers show to be missing."""
 _RANK_ONE = 0.7
 """Once the signs' means have a mean square of this, the SDP may have shrunk to a point."""
@@ -101,41 +103,45 @@ class Iterate:
         vectors = self._unit_rows(self.vectors)
         return np.asarray(vectors @ vectors.T)
 
-    def separate(self, pentagons: bool) -> None:
-        """Drop the idle cuts, and add violated ones."""
+    def separate(self, largest: int) -> None:
+        """Drop the idle cuts, and add violated ones of up to this size."""
         parameters, order = self._parameters, self.local.order
         moments, compiled = self.moments.astype(np.float32), self.is_compiled
         active, weights = self.cuts[self.weights > 0], self.weights[self.weights > 0]
         # Violations add up over the variables, and all shrink as the moments near those of a point.
         least = parameters.violation / max(order, parameters.small_order)
         least *= min(1.0, 4 * float(1 - (moments**2).mean()) + 0.02)
+        # Under a low penalty every cut is violated more, so a violation says less.
+        least /= min(1.0, self.penalty_factor)
         limit = parameters.triangles * order
         found = [
             active,
             violated_triangles(moments, least, limit, self._weighted_pairs(), compiled),
         ]
-        if pentagons:
-            seeds = self._random.permutation(len(active))[: parameters.pentagons * order]
-            found.append(violated_pentagons(moments, active[seeds], least, compiled))
+        for size, count in (PENTAGON, parameters.pentagons), (HEPTAGON, parameters.heptagons):
+            if count and size <= largest:
+                seeds = self._random.permutation(np.flatnonzero(active.sizes >= size - 2))
+                tolerance = least * np.sqrt(size / PENTAGON)
+                seeded = active[seeds[: count * order]]
+                found.append(violated_near(moments, seeded, size, tolerance, compiled))
         cuts = Hypermetric.stack(found)
         kept = cuts.distinct(self._codes)
-        kept = kept[
-            np.argsort(cuts.sizes[kept].astype(np.int8), kind="stable")
-        ]  # even loops run faster
+        # Cuts of one size, side by side, make the loops over their terms predictable.
+        kept = kept[np.argsort(cuts.sizes[kept].astype(np.int8), kind="stable")]
         self.cuts = cuts[kept]
-        self.weights = np.pad(weights, (0, len(cuts) - len(weights)))[kept]
+        self.weights = np.append(weights, np.zeros(len(cuts) - len(weights)))[kept]
 
     def descend(self, penalty: float, updates: int, steps: int) -> None:
         local, order, kind = self.local, self.local.order, self._type
-        sizes = self.cuts.sizes
-        scale = np.sqrt(penalty) / np.append(self._lengths, np.sqrt(sizes * (sizes - 1) / 6))
+        cuts = self.cuts
+        scale = np.sqrt(penalty) / np.append(self._lengths, np.sqrt(cuts.lengths / 3))
         scale[:order] = np.sqrt(self._norm_penalties())
         scale *= np.sqrt(self.penalty_factor)
-        matrix = _scaled_matrix([local.rows, self.cuts.functions()], scale.astype(kind), order)
+        matrix = _scaled_matrix(local.rows, cuts, scale.astype(kind), order)
         rows = Rows(
             matrix,
             (np.append(local.constants, self.cuts.constants) * scale).astype(kind),
-            np.append(np.where(local.is_equation, -np.inf, 0.0), np.zeros(len(sizes))).astype(kind),
+            np.append(np.where(local.is_equation, -np.inf, 0.0), np.zeros(len(cuts))).astype(kind),
         )
         start = (np.append(self.multipliers, self.weights) / (scale * self._unit)).astype(kind)
         with np.errstate(all="ignore"):
@@ -154,7 +160,7 @@ class Iterate:
             self.multipliers, self.weights = np.split(found, [local.rows.count])
             self._recent.append((self.multipliers, self.cuts, self.weights))
 
-    def bound(self) -> float:
+    def certificate(self) -> Certificate:
         self.work += certificate_work(self.local.order)
         local, parameters = self.local, self._parameters
         multipliers, groups = self._averaged()
@@ -163,9 +169,9 @@ class Iterate:
             matrix = local.lagrangian(multipliers, groups)
             multipliers[: local.order] += best_diagonal(matrix, self.vectors)
             self.work += certificate_work(local.order)
-        bound, missing = local.certify(multipliers, groups)
+        certificate, missing = local.certify(multipliers, groups)
         self.vectors = np.hstack([self.vectors, _ESCAPE * missing])
-        return bound
+        return certificate
 
     def rounded_mean(self) -> Floats:
         """A point of the problem with its slacks. It need not be feasible."""
@@ -237,8 +243,8 @@ class Iterate:
     def _weighted_pairs(self) -> Mask:
         """The products that are in the cost, a row or a cut. Only these can move the bound."""
         is_weighted = self._cost != 0
-        for terms in (self.local.rows, self.cuts.functions()):
-            is_weighted.put(terms.i * self.local.order + terms.j, True)
+        for i, j in (self.local.rows.i, self.local.rows.j), self.cuts.terms[:2]:
+            is_weighted.put(i * self.local.order + j, True)
         return is_weighted
 
     def _norm_penalties(self) -> Floats:
@@ -252,7 +258,7 @@ class Iterate:
     def _principal_axes(self) -> Floats:
         """The vectors with orthogonal columns, a few of them thin. Too low a rank stalls."""
         vectors = self.vectors.astype(self._type)
-        weights, axes = np.linalg.eigh(vectors.T @ vectors)
+        weights, axes = eigenpairs(vectors.T @ vectors)
         order, rank = (
             self.local.order,
             int((weights > _THIN * self.local.order).sum()) + _SPARE_COLUMNS,
@@ -270,11 +276,14 @@ class Iterate:
         return np.asarray(vectors / lengths[:, None])
 
 
-def _scaled_matrix(parts: list[Quadratics], scale: Floats, order: int) -> sparse.csr_array:
+def _scaled_matrix(
+    rows: Quadratics, cuts: Hypermetric, scale: Floats, order: int
+) -> sparse.csr_array:
     """The functions, each times its scale, as rows that multiply the flattened moments."""
-    lengths = np.concatenate([np.bincount(part.row, minlength=part.count) for part in parts])
-    places = np.concatenate([part.i * order + part.j for part in parts], dtype=np.int32)
-    data = np.concatenate([part.coefficient for part in parts], dtype=scale.dtype)
+    low, high, signs = cuts.terms
+    lengths = np.append(np.bincount(rows.row, minlength=rows.count), cuts.lengths)
+    places = np.concatenate([rows.i * order + rows.j, low * order + high], dtype=np.int32)
+    data = np.concatenate([rows.coefficient, signs], dtype=scale.dtype)
     data *= np.repeat(scale, lengths)
     starts = np.concatenate([[0], np.cumsum(lengths)], dtype=np.int32)
     return sparse.csr_array((data, places, starts), shape=(len(scale), order * order))

@@ -27,6 +27,8 @@ class NodeParameters:
     """New triangles in a round, for each variable. Each costs time in every step."""
     pentagons: int = 12
     """Cuts to turn into new pentagons in a round, for each variable."""
+    heptagons: int = 8
+    """The same for heptagons. Only a large node gets them, where branching gains too little."""
     violation: float = 4.0
     """Over the number of variables, the least violation that makes a cut worth its time."""
     small_order: int = 130
@@ -55,6 +57,10 @@ class NodeParameters:
     """The most of a step, or of the time limit, that one certificate may take."""
     compiling_work: float = 0.5
     """Kernels take over once the tree has about this much behind it. Less spares a cold cache."""
+    fixes: bool = True
+    """Whether a node's certificate fixes and aggregates variables in its children."""
+    restart_share: float = 0.25
+    """A root that can drop this share of its variables ends at once, so that it does."""
     leaf_entries: float = 2**17
     """A node is enumerated if its tables are this small, which costs about as much as its SDP."""
     root_entries: float = 2**23

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 
 from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, TRIANGLE
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, certificate_work
+from pyomo_qcr._engines.sdp_nodes.local import Certificate
 from pyomo_qcr._engines.sdp_nodes.parameters import NodeParameters
 from pyomo_qcr._tree.bounder import Limits
 
@@ -22,6 +24,8 @@ class Rounds:
         self.iterate, self._is_root, self._parameters = iterate, is_root, parameters
         self.bound = -math.inf
         """Proved."""
+        self.certificate = Certificate()
+        """The best that the multipliers have given."""
         self._values: list[float] = []
         self._bounds: list[float] = []
         """After each round in which the SDP was past the cutoff."""
@@ -52,20 +56,31 @@ class Rounds:
             self._settle()
         else:
             if number:
-                iterate.separate(pentagons=not self._is_root or number > _ROOT_WINDOW)
+                iterate.separate(self._largest_cut())
             steps = parameters.root_steps if self._is_root else parameters.steps
             iterate.descend(parameters.penalty, parameters.updates, steps)
         self._values.append(iterate.value)
         self._is_settling = False
+
+    def _largest_cut(self) -> int:
+        """Larger cuts cost more in each step, so the root first takes what smaller ones give."""
+        parameters, number = self._parameters, len(self._values)
+        if self._is_root and number <= _ROOT_WINDOW:
+            return TRIANGLE
+        is_late = not self._is_root or number >= parameters.root_rounds
+        is_large = self.iterate.local.order >= parameters.large_order
+        return HEPTAGON if is_large and is_late else PENTAGON
 
     def _settle(self) -> None:
         parameters = self._parameters
         self.iterate.descend(parameters.settling_penalty, 1, parameters.updates * parameters.steps)
 
     def _certify(self) -> float:
-        latest = self.iterate.bound()
-        self.bound = max(self.bound, latest)
-        return latest
+        latest = self.iterate.certificate()
+        if latest.bound > self.certificate.bound:
+            self.certificate = latest
+        self.bound = max(self.bound, latest.bound)
+        return latest.bound
 
     def _is_finished(self, limits: Limits) -> bool:
         """Whether the node is pruned, or had better branch."""

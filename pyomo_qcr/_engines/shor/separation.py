@@ -8,12 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_qcr._backends.sdp.program import Solution
-from pyomo_qcr._cuts.hypermetric import (
-    violated_pairs,
-    violated_pentagons,
-    violated_triangles,
-)
+from pyomo_qcr._cuts.hypermetric import PENTAGON
 from pyomo_qcr._cuts.pool import Cuts
+from pyomo_qcr._cuts.separation import violated_near, violated_pairs, violated_triangles
 from pyomo_qcr._engines.shor.product_cuts import mccormick_cuts, rlt_cuts
 from pyomo_qcr._engines.shor.relaxation import Relaxation
 
@@ -35,9 +32,8 @@ def separate(
         hypermetric.append(violated_triangles(moments, tolerance, 30 * order))
     if "pentagon" in families:
         seeds = active.hypermetric[active.hypermetric.sizes == 3]
-        hypermetric.append(
-            violated_pentagons(moments, seeds[np.arange(len(seeds)) < 5 * order], tolerance)
-        )
+        seeds = seeds[np.arange(len(seeds)) < 5 * order]
+        hypermetric.append(violated_near(moments, seeds, PENTAGON, tolerance))
     if "mccormick" in families:
         hypermetric.append(violated_pairs(moments, tolerance, 10 * order))
         found.append(mccormick_cuts(box, factor, tolerance, 5 * order))

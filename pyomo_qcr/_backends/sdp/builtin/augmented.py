@@ -24,8 +24,8 @@ from pyomo_qcr._core.compiled import in_place_kernel
 
 _MEMORY = 3
 _BACKTRACKS = 8
-_LEAST_CURVATURE = 1.2
-"""Stands for the cost's own curvature, in directions where V is thin."""
+_COST_CURVATURE, _SLACK_CURVATURE = 1.2, 0.7
+"""Times the length of a row of the cost, or of the Lagrangian, these stand for its curvature."""
 _ACTIVE_SHARE = 0.25
 """Stands for the share of the inequalities that bind, and so add curvature."""
 _SPARSE_FILL = 0.2
@@ -88,7 +88,7 @@ class AugmentedLagrangian:
     def __init__(self, cost: Floats, rows: Rows, normals: Floats, compiled: bool = False) -> None:
         self._order, self._rows, self._normals = len(cost), rows, normals
         self._is_compiled = compiled and cost.dtype == np.float32
-        self._adjoint, self._lengths = rows.matrix.T, np.linalg.norm(cost, axis=1)
+        self._adjoint, self._square_cost = rows.matrix.T, cost
         self._cost = np.triu(2 * cost).ravel()
         self._cost[:: len(cost) + 1] /= 2
         self._products: DenseProducts | SparseProducts = DenseProducts(cost)
@@ -110,7 +110,7 @@ class AugmentedLagrangian:
 
     def descend(self, vectors: Floats, multipliers: Floats, updates: int, steps: int) -> Descent:
         """The columns of ``vectors`` should be orthogonal, so that each can be scaled by itself."""
-        dot, scaling = self._dot, self._scaling(vectors)
+        dot, scaling = self._dot, self._scaling(vectors, multipliers)
         point, length, value = self._projected(vectors.ravel()), 0.5, -np.inf
         history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
         for _ in range(updates):
@@ -174,12 +174,19 @@ class AugmentedLagrangian:
         matrix = flat.reshape(self._order, -1)
         return np.asarray(matrix - self._normals @ (self._normals.T @ matrix)).ravel()
 
-    def _scaling(self, vectors: Floats) -> Floats:
+    def _scaling(self, vectors: Floats, multipliers: Floats) -> Floats:
         """One over the Hessian's diagonal, roughly. Without it thin columns would hardly move."""
         order, matrix = self._order, self._rows.matrix
         crowding = sums(matrix.indices, matrix.data**2, order * order).reshape(order, order)
         stiffness = _ACTIVE_SHARE * (crowding.sum(axis=0) + crowding.sum(axis=1))
         stiffness += 4 * crowding.diagonal()
         curvature = np.outer(stiffness, (vectors**2).mean(axis=0))
-        curvature += _LEAST_CURVATURE * (self._lengths[:, None] + 0.1)
+        curvature += self._least_curvature(multipliers)[:, None]
         return np.asarray(1 / curvature, dtype=vectors.dtype).ravel()
+
+    def _least_curvature(self, multipliers: Floats) -> Floats:
+        """For each row of V, where it is thin. On a sparse graph the cuts cancel most of the cost."""
+        half = (self._adjoint @ multipliers).reshape(self._order, self._order)
+        of_cost = np.linalg.norm(self._square_cost, axis=1)
+        of_slack = np.linalg.norm(self._square_cost + (half + half.T) / 2, axis=1)
+        return np.minimum(_COST_CURVATURE * (of_cost + 0.1), _SLACK_CURVATURE * (of_slack + 0.05))
