@@ -154,7 +154,7 @@ def test_a_hang_of_the_judge_is_not_our_fault(lost, kind, monkeypatch, capsys):
 def test_the_structured_models_reach_each_tree_and_its_kernels():
     trees = ("DNN", "dual ascent", "RLT", "QCR", "convex", "perspective", "SDP")
     missing = {*(f"{name} tree" for name in trees), "clique cover", "cycle LP", internals.SDP_NODES}
-    missing |= {"pyomo_qcr._cuts.hypermetric", "pyomo_qcr._engines.convex_nodes.subtree"}
+    missing |= {"pyomo_qcr._cuts.separation", "pyomo_qcr._engines.convex_nodes.subtree"}
     for seed in range(400):
         case = Case("structured", seed, NO_MIP_SOLVER)
         fault, reached = trial.examined(case, trial.judge_of(case))

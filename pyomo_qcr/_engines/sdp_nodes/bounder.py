@@ -12,8 +12,8 @@ from pyomo_qcr._cuts.separation import is_separation_ready
 from pyomo_qcr._engines.elimination.tables import Optimum
 from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
 from pyomo_qcr._engines.sdp_nodes.branching import branches, open_variables
-from pyomo_qcr._engines.sdp_nodes.fixing import Aggregations, aggregations
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
+from pyomo_qcr._engines.sdp_nodes.fixing import Aggregations, aggregations
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, WarmStart, certificate_work
 from pyomo_qcr._engines.sdp_nodes.leaves import enumerated, linear_leaf
 from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation

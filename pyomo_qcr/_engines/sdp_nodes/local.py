@@ -93,7 +93,9 @@ class LocalRelaxation:
         multipliers[: self.order] -= np.where(is_at_end, slope * s, 0.0)
         return self.certify(multipliers, [(cuts, weights)])[0].bound
 
-    def certify(self, multipliers: Floats, groups: Sequence[WeightedCuts]) -> tuple[Certificate, Floats]:
+    def certify(
+        self, multipliers: Floats, groups: Sequence[WeightedCuts]
+    ) -> tuple[Certificate, Floats]:
         """A proved bound from any multipliers, and the directions that cost it most.
 
         The Lagrangian is ``s'Ms + constant``. With the least eigenvalue e of M on the face, that is
@@ -106,7 +108,9 @@ class LocalRelaxation:
             return Certificate(), np.zeros((order, 0))
         size = float(np.abs(matrix).sum(axis=1).max())
         on_face = self.projected(matrix)
-        values, vectors = lowest_eigenpairs(on_face, max(_DIRECTIONS, int(_DIRECTIONS_SHARE * order)))
+        values, vectors = lowest_eigenpairs(
+            on_face, max(_DIRECTIONS, int(_DIRECTIONS_SHARE * order))
+        )
         least, worst = values[0], vectors[:, values < min(values[0], 0.0) / 5]
         # The margin only lets the factorisation succeed. The proof measures what it leaves.
         shift = min(float(least), 0.0) - float(rounding(8 * order)) * size - 1e-300
@@ -128,11 +132,12 @@ class LocalRelaxation:
         return Certificate(proved_bound(terms, [error, 0.0, 0.0], 1.0, 1.0), factor), worst
 
     def lagrangian(self, multipliers: Floats, groups: Sequence[WeightedCuts]) -> Floats:
-        order, half = self.order, np.zeros(self.order**2)
+        order, half = self.order, np.zeros((self.order, self.order))
         for cuts, weights in groups:
             low, high, signs = cuts.terms
-            half += sums(low * order + high, signs * np.repeat(weights / 2, cuts.lengths), order**2)
-        half = half.reshape(order, order)
+            values = np.repeat(weights / 2, cuts.lengths)
+            values *= signs
+            half += sums(low * order + high, values, order**2).reshape(order, order)
         return self.cost + self.rows.matrix(order, multipliers) + (half + half.T)
 
     @cached_property

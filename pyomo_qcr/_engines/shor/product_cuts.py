@@ -6,8 +6,8 @@ import numpy as np
 
 from pyomo_qcr._core.arrays import Floats, Mask
 from pyomo_qcr._core.quadratics import ONE, Quadratics
-from pyomo_qcr._cuts.separation import most_violated
 from pyomo_qcr._cuts.pool import Cuts
+from pyomo_qcr._cuts.separation import most_violated
 from pyomo_qcr._engines.shor.coordinates import Coordinates
 
 _MOST_ROWS = 1000

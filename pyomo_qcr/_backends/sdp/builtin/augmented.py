@@ -185,7 +185,7 @@ class AugmentedLagrangian:
         return np.asarray(1 / curvature, dtype=vectors.dtype).ravel()
 
     def _least_curvature(self, multipliers: Floats) -> Floats:
-        """For each row of V, where it is thin. On a sparse graph the cuts cancel most of the cost."""
+        """Along each row of a thin V. On a sparse graph the cuts cancel most of the cost."""
         half = (self._adjoint @ multipliers).reshape(self._order, self._order)
         of_cost = np.linalg.norm(self._square_cost, axis=1)
         of_slack = np.linalg.norm(self._square_cost + (half + half.T) / 2, axis=1)
