@@ -55,7 +55,7 @@ class NodeParameters:
     """Work after which the root pauses, to publish its bound and let other engines have a turn."""
     certificate_share: float = 0.1
     """The most of a step, or of the time limit, that one certificate may take."""
-    compiling_work: float = 0.5
+    compiling_work: float = 0.2
     """Kernels take over once the tree has about this much behind it. Less spares a cold cache."""
     fixes: bool = True
     """Whether a node's certificate fixes and aggregates variables in its children."""
