@@ -28,7 +28,7 @@ from pyomo_qcr._presolve import chain
 from pyomo_qcr._pyomo.solver import penalties as for_the_solver
 from pyomo_qcr._solve import routing, search
 
-_RECOVERY, _CUTS = "penalty recovery", ("triangles", "pentagons")
+_RECOVERY, _CUTS = "penalty recovery", ("triangles", "pentagons", "heptagons", "fixing")
 _GRACE_SECONDS = 120.0
 
 

@@ -15,6 +15,8 @@ from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._presolve.structure import Structure
 
+_VOTES = 6
+
 
 @dataclass(frozen=True, eq=False)
 class RelaxedPoint:
@@ -32,6 +34,20 @@ class RelaxedPoint:
         sides = (2 * vectors - vectors[ONE]) @ random.normal(size=(vectors.shape[1], count)) > 0
         samples[: len(vectors)] = sides == sides[ONE]
         return samples.astype(float)
+
+    def smoothed(self, samples: Floats) -> Floats:
+        """Let each binary follow those that the relaxation ties it to, by a weighted vote.
+
+        At a high rank a hyperplane cuts through groups that belong together. A single flip does
+        not mend that on a sparse graph, where most flips change nothing.
+        """
+        directions = (2 * self.vectors - self.vectors[ONE]).astype(np.float32)
+        correlations = directions @ directions.T
+        weights = correlations * correlations * correlations  # keeps the sign, and the strong ones
+        signs = (2 * samples[: len(directions)] - 1).astype(np.float32)
+        for _ in range(_VOTES):
+            signs = np.where(weights @ signs < 0, np.float32(-1), np.float32(1))
+        return np.vstack([signs == signs[ONE], samples[len(directions) :]])
 
     def normal_samples(self, problem: Problem, count: int, random: np.random.Generator) -> Floats:
         """Columns from the normal distribution with these moments, put into the domains."""

@@ -18,6 +18,8 @@ from pyomo_qcr._presolve.structure import Structure
 _WIDTH = 24
 _WORK = 5e6
 _DENSE_SIZE = 2000
+_FEW_PRODUCTS = 5
+"""With more for each variable, single flips mend a rounded point as well as smoothing does."""
 _TOLERANCE = 1e-9
 
 
@@ -35,6 +37,9 @@ class Tabu(Heuristic):
     def points(self, relaxed: RelaxedPoint, deadline: Deadline) -> Iterator[Floats | None]:
         self.work += self._search.work
         starts = relaxed.hyperplane_samples(self._search.width, self.random)
+        is_sparse = not self.problem.rows.count and self.structure.has_few_products(_FEW_PRODUCTS)
+        if is_sparse and len(relaxed.vectors) <= _DENSE_SIZE:
+            starts = relaxed.smoothed(starts)
         yield self._search.improve(starts, deadline)[:, 0]
 
     @cached_property

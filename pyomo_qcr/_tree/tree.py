@@ -69,7 +69,8 @@ class Tree:
                 break
             before = self.work
             self._absorb(self._workers.collect(self._pending[0]))
-            if self.nodes >= survey_at or self.work >= limit.work:
+            has_paused = not self.latest.nodes
+            if self.nodes >= survey_at or has_paused or self.work >= limit.work:
                 survey_at = self.nodes + _SURVEYS * len(self._queue)
                 work_left = self._survey()
             yield Step(self.work - before, work_left)

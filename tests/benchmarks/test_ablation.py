@@ -11,7 +11,13 @@ from pyomo_qcr._solve import routing
 def test_each_engine_and_reduction_has_a_row_and_each_row_turns_something_off():
     routes = (*routing.ROOT, *routing.START, *routing.NO_ROOT, *routing.SEARCH, *routing.FORM)
     known = {each.name for each in (*REDUCTIONS, *(route.engine for route in routes))}
-    assert set(ablation.PARTS) == known | {"triangles", "pentagons", "penalty recovery"}
+    assert set(ablation.PARTS) == known | {
+        "triangles",
+        "pentagons",
+        "heptagons",
+        "fixing",
+        "penalty recovery",
+    }
 
 
 def test_a_part_of_the_transformation_is_judged_by_its_report(tmp_path):

@@ -110,7 +110,7 @@ class SDPBounder:
 
     def _aggregations(self, rounds: Rounds, cutoff: float, outcome: Outcome) -> Aggregations:
         local = rounds.iterate.local
-        if rounds.bound >= cutoff or not self.parameters.fixes:
+        if rounds.bound >= cutoff or not self.parameters.fixing:
             return Aggregations.none()
         outcome.work += certificate_work(local.order) / 2
         return aggregations(local, rounds.certificate, open_variables(local), cutoff)

@@ -47,6 +47,7 @@ def _run(job: Job) -> Iterator[Step]:
         chosen = replace(chosen, compiling_work=math.inf)
     bounder, heuristics, rounding = SDPBounder(bounded, chosen), job.heuristics, 0.0
     tree, pace, rival = job.tree(_NAME, bounder), Pace(), job.state.bound
+    highest = -math.inf
     for step in tree.steps(job.limit):
         before, children = heuristics.work, tree.latest.open
         if job.evidence.is_sdp_root_far_ahead is None:
@@ -62,7 +63,9 @@ def _run(job: Job) -> Iterator[Step]:
         rounding += heuristics.work - before
         work_left = step.work_left
         if children and not tree.nodes:  # the root has paused
-            pace.observe(tree.work, children[0].estimate)
+            # Its value dips while its multipliers settle, and that is no loss of pace.
+            highest = max(highest, children[0].estimate)
+            pace.observe(tree.work, highest)
             work_left = pace.work_left(tree.cutoff)
         yield Step(step.work + heuristics.work - before, work_left)
 

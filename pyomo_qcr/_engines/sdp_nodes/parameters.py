@@ -57,7 +57,7 @@ class NodeParameters:
     """The most of a step, or of the time limit, that one certificate may take."""
     compiling_work: float = 0.2
     """Kernels take over once the tree has about this much behind it. Less spares a cold cache."""
-    fixes: bool = True
+    fixing: bool = True
     """Whether a node's certificate fixes and aggregates variables in its children."""
     restart_share: float = 0.25
     """A root that can drop this share of its variables ends at once, so that it does."""

@@ -89,8 +89,8 @@ class Rounds:
             self.bound = max(self.bound, iterate.bound_at_a_point())
         if self.bound >= cutoff:
             return True
-        # A root that has once passed the cutoff is judged by its certificate, as its value swings.
-        if iterate.value < cutoff and not (self._is_root and self._bounds):
+        # Once past the cutoff, a node is judged by its certificate, since settling dents its value.
+        if iterate.value < cutoff and not self._bounds:
             return not self._is_on_pace(cutoff)
         latest = self._certify()
         self._bounds.append(max([latest, *self._bounds[-1:]]))
