@@ -28,7 +28,8 @@ from pyomo_qcr._presolve import chain
 from pyomo_qcr._pyomo.solver import penalties as for_the_solver
 from pyomo_qcr._solve import routing, search
 
-_RECOVERY, _CUTS = "penalty recovery", ("triangles", "pentagons", "heptagons", "fixing")
+_RECOVERY = "penalty recovery"
+_OF_SDP_NODES = ("triangles", "pentagons", "heptagons", "fixing")
 _GRACE_SECONDS = 120.0
 
 
@@ -129,6 +130,8 @@ PARTS = {
     "SDP tree": "g05_100.2",
     "triangles": "g05_100.2",
     "pentagons": "w09_100.2",
+    "heptagons": "QPLIB_3650",
+    "fixing": "QPLIB_3772",
     "cycle LP": "G32",
     "DNN tree": "nug16b",
     "dual ascent tree": "QPLIB_6324",
@@ -186,7 +189,7 @@ def turned_off(part: str | None) -> Iterator[None]:
             stack.enter_context(patch.object(routing, name, routes))
         reductions = [each for each in chain.REDUCTIONS if each.name != part]
         stack.enter_context(patch.object(chain, "REDUCTIONS", reductions))
-        if part in _CUTS:
+        if part in _OF_SDP_NODES:
             stack.enter_context(patch.dict(vars(SDP_NODES), {part: 0}))
         if part == _RECOVERY:
             for module in (search, for_the_solver):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +12,12 @@ from pyomo_qcr._core.arrays import Floats, sums
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.quadratics import ONE
+from pyomo_qcr._heuristics.crossover import recombined
 from pyomo_qcr._heuristics.heuristic import Heuristic, RelaxedPoint
 from pyomo_qcr._presolve.structure import Structure
 
 _WIDTH = 24
-_WORK = 5e6
+_WORK, _WORK_PER_MIXTURE = 5e6, 1e-3
 _DENSE_SIZE = 2000
 _FEW_PRODUCTS = 5
 """With more for each variable, single flips mend a rounded point as well as smoothing does."""
@@ -37,20 +38,30 @@ class Tabu(Heuristic):
     def points(self, relaxed: RelaxedPoint, deadline: Deadline) -> Iterator[Floats | None]:
         self.work += self._search.work
         starts = relaxed.hyperplane_samples(self._search.width, self.random)
-        is_sparse = not self.problem.rows.count and self.structure.has_few_products(_FEW_PRODUCTS)
-        if is_sparse and len(relaxed.vectors) <= _DENSE_SIZE:
-            starts = relaxed.smoothed(starts)
-        yield self._search.improve(starts, deadline)[:, 0]
+        if not self._is_sparse:
+            yield self._search.improve(starts, deadline)[:, 0]
+            return
+        # Each search gets some regions of a sparse graph right, and a mixture keeps them all.
+        found = self._search.improve(relaxed.smoothed(starts), deadline).T
+        self.work += len(found) * _WORK_PER_MIXTURE
+        yield reduce(partial(recombined, self.problem), found)
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        """And small enough for a dense matrix of correlations."""
+        problem = self.problem
+        is_plain = not problem.rows.count and problem.size <= _DENSE_SIZE
+        return is_plain and self.structure.has_few_products(_FEW_PRODUCTS)
 
     @cached_property
     def _search(self) -> TabuSearch:
-        return TabuSearch(self.problem)
+        return TabuSearch(self.problem, least_width=_WIDTH if self._is_sparse else 1)
 
 
 class TabuSearch:
     """An entry is a variable's place in a row. Its slope is what a flip up adds to that row."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, least_width: int = 1) -> None:
         size, self._is_movable = problem.size, problem.is_binary
         cost = problem.objective.multilinear(problem.is_binary)
         matrix = 2 * cost.where(cost.j != ONE).sparse_matrix(size)
@@ -81,7 +92,7 @@ class TabuSearch:
         self._by_variable = sparse.csr_array((ones, (self._variable, every)), (size, len(entries)))
 
         count, step_work = int(self._is_movable.sum()), size + 2 * len(entries) + len(keys) / 4
-        self.width = int(np.clip(_WORK / step_work / count, 1, _WIDTH))
+        self.width = int(np.clip(_WORK / step_work / count, least_width, _WIDTH))
         self._steps = int(min(10 + 2 * count, 20 + _WORK / step_work / self.width))
         self.work = self._steps * (3e-5 + 4e-9 * step_work * self.width)
         self._tenures = 1 + (count // 25) + np.arange(self.width) % min(10, 1 + count // 3)

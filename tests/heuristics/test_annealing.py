@@ -12,7 +12,7 @@ from pyomo_qcr._core.quadratics import Quadratics
 from pyomo_qcr._heuristics.annealing import walk
 from pyomo_qcr._heuristics.annealing.annealer import Schedule
 from pyomo_qcr._heuristics.annealing.choice import annealers, can_anneal
-from pyomo_qcr._heuristics.annealing.crossover import crossover
+from pyomo_qcr._heuristics.crossover import crossover
 from pyomo_qcr._presolve.rows import RowStructure
 from tests.support.structured import KINDS, disguised, feasible_points, least_cost
 

@@ -10,9 +10,9 @@ import numpy as np
 from pyomo_qcr._core.arrays import Floats, Mask
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.problem import Problem
-from pyomo_qcr._heuristics.annealing.crossover import crossover
 from pyomo_qcr._heuristics.annealing.neighbourhood import Neighbourhood
 from pyomo_qcr._heuristics.annealing.walk import new_walk, restart
+from pyomo_qcr._heuristics.crossover import recombined
 
 # The kernels count operations. These were timed: a unit of work is about a second.
 _OPERATIONS_PER_UNIT = 7e8
@@ -135,11 +135,7 @@ class Annealer:
         if status["best_cost"] == np.inf:
             return
         found = self._walk.best.copy()
-        point = found if self.point is None else crossover(problem, self.point, found)
-        if not problem.rows.count:
-            # A cut costs what its mirror image costs, and either may be the one near our point.
-            mirrored = problem.lower + problem.upper - found
-            point = crossover(problem, point, mirrored)
+        point = recombined(problem, found if self.point is None else self.point, found)
         self.point, self.cost = point, problem.cost(point)
 
 

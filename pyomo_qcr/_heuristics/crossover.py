@@ -25,3 +25,11 @@ def crossover(problem: Problem, point: Floats, other: Floats) -> Floats:
     gains = sums(group[np.where(differs[cost.i], cost.i, cost.j)], changes, count)
     # A tie is taken too: it costs nothing, and may open a gain in the next mixture.
     return np.where(gains[group[: problem.size]] <= 0, other, point)
+
+
+def recombined(problem: Problem, point: Floats, other: Floats) -> Floats:
+    """A cut costs what its mirror image costs, and either may be the one near our point."""
+    point = crossover(problem, point, other)
+    if problem.rows.count:
+        return point
+    return crossover(problem, point, problem.lower + problem.upper - other)
