@@ -1,7 +1,9 @@
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from benchmarks import generators, models
+from pyomo_qcr._heuristics.heuristic import RelaxedPoint
 from tests.support import convexify, random_models
 from tests.support.oracle import Matrices, optimum_by_enumeration
 
@@ -80,3 +82,10 @@ def test_a_portfolio_is_spread_over_as_many_assets_as_it_may_hold():
     m.cardinality = pyo.Constraint(expr=sum(m.held.values()) <= 4)
     m.risk = pyo.Objective(expr=sum(share**2 for share in m.share.values()))
     assert convexify(m).incumbent == pytest.approx(0.25)
+
+
+def test_smoothing_restores_a_group_that_a_hyperplane_cut_through():
+    spread = np.array([[1.0, 0.0]] + [[0.5, 0.5]] * 5 + [[0.5, -0.5]])
+    relaxed = RelaxedPoint(spread[:, 0], spread)
+    sample = np.array([[1.0, 1, 1, 0, 1, 1, 1]]).T
+    assert relaxed.smoothed(sample).ravel().tolist() == [1, 1, 1, 1, 1, 1, 0]
