@@ -100,7 +100,7 @@ def _fill_places(signed: Ints, members: Ints, signs: Ints, places: Sequence[int]
     count, every, size = signed.shape[1], np.arange(len(members)), max(places) + 1
 
     def row_of(place: int) -> Ints:
-        return signed.take(members[:, place] + count * (signs[:, place] + np.int32(1)), axis=0)
+        return signed.take(members[:, place] + count * (signs[:, place].astype(int) + 1), axis=0)
 
     field = row_of(0)
     for place in range(1, size):

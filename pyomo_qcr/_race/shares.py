@@ -28,7 +28,7 @@ class Cores:
             return cls(None, None, min(2, usable_cores()))
         if threads <= 2:
             return cls(1, 1, threads)
-        for_solver = threads - threads // 2 if is_solver_parallel else 1
+        for_solver = min(threads - threads // 2, usable_cores()) if is_solver_parallel else 1
         return cls(threads - for_solver, for_solver, 2, search_never_waits=True)
 
 
@@ -60,7 +60,8 @@ class Account:
     def is_far_behind(self, leading_bound: float, cost: float) -> bool:
         """Its gap is far wider than the leader's, and did not halve in its later half."""
         numbers, gap = parameters.PARAMETERS, cost - self.bound
-        if math.isinf(cost - leading_bound) or gap <= numbers.far_behind * (cost - leading_bound):
+        leading_gap = max(cost - leading_bound, 0.0)
+        if math.isinf(cost - leading_bound) or gap <= numbers.far_behind * leading_gap:
             return False
         if math.isinf(gap):
             return self.seconds >= numbers.probation_without_bound

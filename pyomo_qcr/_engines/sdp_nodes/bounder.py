@@ -84,7 +84,7 @@ class SDPBounder:
         estimate = max(bound, iterate.value)
         outcome.work += iterate.work - before
         outcome.points.append(iterate.rounded_mean()[: bounded.original.size])
-        found = self._aggregations(rounds, limits.cutoff, outcome)
+        found = self._aggregations(rounds, limits.cutoff, outcome, deadline)
         if not is_done and len(found) < parameters.restart_share * iterate.local.order:
             outcome.nodes -= 1
             outcome.open.append(
@@ -108,11 +108,19 @@ class SDPBounder:
             outcome.open.append(Node(data, bound, estimate, node.depth + 1, start.bytes))
         return None
 
-    def _aggregations(self, rounds: Rounds, cutoff: float, outcome: Outcome) -> Aggregations:
+    def _aggregations(
+        self, rounds: Rounds, cutoff: float, outcome: Outcome, deadline: Deadline
+    ) -> Aggregations:
         local = rounds.iterate.local
-        if rounds.bound >= cutoff or not self.parameters.fixing:
+        work = certificate_work(local.order)
+        # Near the deadline no child would gain from it, and the node's own bound would come late.
+        if (
+            rounds.bound >= cutoff
+            or not self.parameters.fixing
+            or deadline.earlier(2 * work).passed
+        ):
             return Aggregations.none()
-        outcome.work += certificate_work(local.order) / 2
+        outcome.work += work
         return aggregations(local, rounds.certificate, open_variables(local), cutoff)
 
     def _rounds(self, node: Node, domain: NodeDomain, limits: Limits) -> Rounds:

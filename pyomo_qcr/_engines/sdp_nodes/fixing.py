@@ -1,8 +1,9 @@
 """Signs that must agree, or differ, at every point that beats the cutoff.
 
-A certificate shows that the cost is at least ``bound + |F's|**2``. Two signs that go against each
-other make ``|d's|`` equal to 2, where d is their difference. For any z, Cauchy and Schwarz give
-``|z| |F's| >= |d's| - |Fz - d|_1``, since no sign passes 1. Where that lifts the cost to the
+A certificate with the factor F shows that the cost is at least ``bound + |F.T @ s|**2``. Let
+``d @ s`` be the difference of two signs that should agree, or the sum of two that should differ.
+It is 2 in size where they do not. For any z, Cauchy and Schwarz then give
+``|z| |F.T @ s| >= 2 - |F @ z - d|_1``, since no s passes 1. Where that lifts the cost to the
 cutoff, the two are aggregated. The constant counts as a sign, so this also fixes variables.
 """
 
@@ -91,7 +92,7 @@ def _partners(local: LocalRelaxation, resolvent: Floats, signs: Ints) -> Ints:
 def _least_gains(
     factor: Floats, witnesses: Floats, differences: Floats, overshoot: float
 ) -> Floats:
-    """For each column z and d, a proved bound on ``|F's|**2`` where the two signs disagree."""
+    """For each column z and d, a proved bound on ``|F.T @ s|**2`` where ``|d @ s|`` is 2."""
     error = rounding(2 * len(factor) + 8)
     residuals = np.abs(multiply(factor, witnesses) - differences).sum(axis=0)
     residuals += error * (np.abs(factor).sum(axis=0) @ np.abs(witnesses) + 2)

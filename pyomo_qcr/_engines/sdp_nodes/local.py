@@ -34,7 +34,7 @@ WeightedCuts = tuple[Hypermetric, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Every feasible s costs at least ``bound + |factor's|**2``."""
+    """Every feasible s costs at least ``bound + |factor.T @ s|**2``."""
 
     bound: float = -np.inf
     factor: Floats | None = None
@@ -99,7 +99,7 @@ class LocalRelaxation:
         """A proved bound from any multipliers, and the directions that cost it most.
 
         The Lagrangian is ``s'Ms + constant``. With the least eigenvalue e of M on the face, that is
-        ``|Fs|**2 + e |s|**2 + constant``, plus multiples of the equations and a remainder.
+        ``|F.T @ s|**2 + e |s|**2 + constant``, plus multiples of the equations and a remainder.
         """
         multipliers = np.where(self.is_equation, multipliers, np.maximum(multipliers, 0.0))
         groups = [(cuts, np.maximum(weights, 0.0)) for cuts, weights in groups]

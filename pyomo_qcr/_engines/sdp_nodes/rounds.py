@@ -29,7 +29,7 @@ class Rounds:
         self._values: list[float] = []
         self._bounds: list[float] = []
         """After each round in which the SDP was past the cutoff."""
-        self._is_settling = False
+        self._is_settling = self._was_settling = False
 
     def run(self, limits: Limits, deadline: Deadline) -> bool:
         """Return whether the node is done with. A long root pauses, and can be run again."""
@@ -60,7 +60,7 @@ class Rounds:
             steps = parameters.root_steps if self._is_root else parameters.steps
             iterate.descend(parameters.penalty, parameters.updates, steps)
         self._values.append(iterate.value)
-        self._is_settling = False
+        self._was_settling, self._is_settling = self._is_settling, False
 
     def _largest_cut(self) -> int:
         """Larger cuts cost more in each step, so the root first takes what smaller ones give."""
@@ -89,8 +89,9 @@ class Rounds:
             self.bound = max(self.bound, iterate.bound_at_a_point())
         if self.bound >= cutoff:
             return True
-        # Once past the cutoff, a node is judged by its certificate, since settling dents its value.
-        if iterate.value < cutoff and not self._bounds:
+        # Settling dents the value, and a root's swings. Then the certificate is the better judge.
+        is_in_doubt = self._was_settling or (self._is_root and self._bounds)
+        if iterate.value < cutoff and not is_in_doubt:
             return not self._is_on_pace(cutoff)
         latest = self._certify()
         self._bounds.append(max([latest, *self._bounds[-1:]]))

@@ -34,6 +34,8 @@ class OwnSearch:
         solver = None if solver is HIGHS else solver
         # With no solver nothing is written, and SCIP's target asks for the least preparation.
         target = "scip" if solver is None else solver.name if solver.name in TARGETS else "any"
+        if self._context.options.executor is not None:
+            threads = self._context.options.threads  # its workers are not the race's to share out
         options = replace(self._context.options, target=target, threads=threads)
         context = replace(self._context, options=options, deadline=deadline)
         start = self._given if state.point is None else state.point

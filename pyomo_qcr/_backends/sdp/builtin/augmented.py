@@ -186,7 +186,9 @@ class AugmentedLagrangian:
 
     def _least_curvature(self, multipliers: Floats) -> Floats:
         """Along each row of a thin V. On a sparse graph the cuts cancel most of the cost."""
+        of_cost = _COST_CURVATURE * (np.linalg.norm(self._square_cost, axis=1) + 0.1)
+        if self._normals.size:  # the projection mixes the rows, so a short one may still be stiff
+            return np.asarray(of_cost)
         half = (self._adjoint @ multipliers).reshape(self._order, self._order)
-        of_cost = np.linalg.norm(self._square_cost, axis=1)
-        of_slack = np.linalg.norm(self._square_cost + (half + half.T) / 2, axis=1)
-        return np.minimum(_COST_CURVATURE * (of_cost + 0.1), _SLACK_CURVATURE * (of_slack + 0.05))
+        lengths = np.linalg.norm(self._square_cost + (half + half.T) / 2, axis=1)
+        return np.asarray(np.minimum(of_cost, _SLACK_CURVATURE * (lengths + 0.05)))
