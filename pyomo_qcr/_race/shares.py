@@ -28,7 +28,7 @@ class Cores:
             return cls(None, None, min(2, usable_cores()))
         if threads <= 2:
             return cls(1, 1, threads)
-        for_solver = min(threads - threads // 2, usable_cores()) if is_solver_parallel else 1
+        for_solver = threads - threads // 2 if is_solver_parallel else 1
         return cls(threads - for_solver, for_solver, 2, search_never_waits=True)
 
 

@@ -10,7 +10,7 @@ from benchmarks import generators
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.options import Options
 from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, Hypermetric
-from pyomo_qcr._cuts.separation import violated_near
+from pyomo_qcr._cuts.separation import violated_near, violated_triangles
 from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
 from pyomo_qcr._engines.sdp_nodes.branching import open_variables
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
@@ -53,6 +53,17 @@ def test_separation_finds_the_vectors_that_add_up_to_zero(size, compiled):
     found = violated_near(moments, seed, size, 0.1, compiled)
     assert sorted(found.members[0]) == list(range(size))
     assert found.violations(moments) == pytest.approx([0.5])
+
+
+def test_separation_is_the_same_with_and_without_the_compiler():
+    """With 100 variables, twice the count no longer fits the signs' eight bits."""
+    vectors = np.random.default_rng(0).normal(size=(100, 3))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    moments = (vectors @ vectors.T).astype(np.float32)
+    plain, compiled = (
+        violated_triangles(moments, 0.1, 10**4, True, each) for each in (False, True)
+    )
+    assert len(plain) == len(compiled) > 1000
 
 
 def feasible_points(problem):

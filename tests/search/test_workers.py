@@ -10,11 +10,13 @@ from pathlib import Path
 
 import loky
 import psutil
+import pyomo.environ as pyo
 import pytest
 
 from benchmarks import generators
 from pyomo_qcr._tree.parameters import PARAMETERS as TREE
 from pyomo_qcr._tree.tree import Tree
+from pyomo_qcr._tree.workers import Workers
 from tests.support import convexify
 from tests.support.snapshot import snapshot
 from tests.support.solvers import solve
@@ -38,6 +40,20 @@ def test_any_executor_gives_the_same_search_each_time(weak_root, optimum):
         first, second = prove(executor=executor), prove(executor=executor)
     assert first.bound == optimum
     assert first.nodes == second.nodes > 3
+
+
+def test_a_solve_keeps_all_the_workers_of_an_executor(monkeypatch):
+    counts, begin = [], Workers.__init__
+
+    def record(workers, *arguments):
+        begin(workers, *arguments)
+        counts.append(workers.count)
+
+    monkeypatch.setattr(Workers, "__init__", record)
+    with ThreadPoolExecutor(2) as executor:
+        hard, solver = generators.max_cut(60, 0.5, seed=0), pyo.SolverFactory("qcr")
+        solver.solve(hard, mip_solver="scip", executor=executor, threads=2, time_limit=2)
+    assert counts == [2]
 
 
 def test_a_local_dask_cluster(weak_root, optimum, caplog):

@@ -263,5 +263,6 @@ def test_time_follows_progress():
     assert [each.is_far_behind(99, 100) for each in (stuck, closing, ours)] == [True, False, False]
     assert not after([97] * 6).is_far_behind(99.9, 100)
     assert after([97] * 60).is_far_behind(99.9, 100)
+    assert not after([100] * 6).is_far_behind(100.1, 100)  # a claim can pass the incumbent
     weigh(closing, [ours, stuck], [stuck])
     assert closing.weight > ours.weight + stuck.weight > ours.weight > stuck.weight > 0
