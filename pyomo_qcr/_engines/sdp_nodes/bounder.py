@@ -13,7 +13,7 @@ from pyomo_qcr._engines.elimination.tables import Optimum
 from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
 from pyomo_qcr._engines.sdp_nodes.branching import branches, open_variables
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
-from pyomo_qcr._engines.sdp_nodes.fixing import Aggregations, aggregations
+from pyomo_qcr._engines.sdp_nodes.fixing import Aggregations, aggregations, within_reach
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, WarmStart, certificate_work
 from pyomo_qcr._engines.sdp_nodes.leaves import enumerated, linear_leaf
 from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation
@@ -84,8 +84,9 @@ class SDPBounder:
         estimate = max(bound, iterate.value)
         outcome.work += iterate.work - before
         outcome.points.append(iterate.rounded_mean()[: bounded.original.size])
-        found = self._aggregations(rounds, limits.cutoff, outcome, deadline)
-        if not is_done and len(found) < parameters.restart_share * iterate.local.order:
+        least = 1 if is_done else parameters.restart_share * iterate.local.order
+        found = self._aggregations(rounds, limits.cutoff, least, outcome, deadline)
+        if not is_done and len(found) < least:
             outcome.nodes -= 1
             outcome.open.append(
                 Node(SDPNode(domain, iterate.warm_start(), 0.0, rounds), bound, estimate)
@@ -109,19 +110,19 @@ class SDPBounder:
         return None
 
     def _aggregations(
-        self, rounds: Rounds, cutoff: float, outcome: Outcome, deadline: Deadline
+        self, rounds: Rounds, cutoff: float, least: float, outcome: Outcome, deadline: Deadline
     ) -> Aggregations:
-        local = rounds.iterate.local
-        work = certificate_work(local.order)
-        # Near the deadline no child would gain from it, and the node's own bound would come late.
-        if (
-            rounds.bound >= cutoff
-            or not self.parameters.fixing
-            or deadline.earlier(2 * work).passed
-        ):
+        """None are looked for if fewer than ``least`` are in reach."""
+        local, work = rounds.iterate.local, certificate_work(rounds.iterate.local.order)
+        # Near the deadline no child would gain from them, and the node's bound would come late.
+        is_late = deadline.earlier(2 * work).passed
+        if rounds.bound >= cutoff or is_late or not self.parameters.fixing:
+            return Aggregations.none()
+        is_open = open_variables(local)
+        if (is_open & within_reach(rounds.certificate, cutoff)).sum() < least:
             return Aggregations.none()
         outcome.work += work
-        return aggregations(local, rounds.certificate, open_variables(local), cutoff)
+        return aggregations(local, rounds.certificate, is_open, cutoff)
 
     def _rounds(self, node: Node, domain: NodeDomain, limits: Limits) -> Rounds:
         local = LocalRelaxation(self.bounded, domain)

@@ -51,6 +51,13 @@ class Aggregations:
         return domain
 
 
+def within_reach(certificate: Certificate, cutoff: float) -> Mask | bool:
+    """A sign that turns around by itself adds about four times its diagonal entry, and no more."""
+    if (factor := certificate.factor) is None:
+        return False
+    return np.asarray(4 * np.einsum("ij,ij->i", factor, factor) >= cutoff - certificate.bound)
+
+
 def aggregations(
     local: LocalRelaxation, certificate: Certificate, is_open: Mask, cutoff: float
 ) -> Aggregations:

@@ -30,19 +30,24 @@ class Rounds:
         self._bounds: list[float] = []
         """After each round in which the SDP was past the cutoff."""
         self._is_settling = self._was_settling = False
+        self._is_certified = False
+        """Whether the latest round has had its certificate."""
 
     def run(self, limits: Limits, deadline: Deadline) -> bool:
         """Return whether the node is done with. A long root pauses, and can be run again."""
         iterate, parameters = self.iterate, self._parameters
         certificate = certificate_work(iterate.local.order)
         deadline, last = deadline.earlier(certificate), iterate.work + limits.work
-        pause = iterate.work + max(parameters.root_step, certificate / parameters.certificate_share)
+        # A pause needs a certificate, so it comes early only where the round has left one.
+        early = iterate.work + parameters.root_step
+        late = max(early, iterate.work + certificate / parameters.certificate_share)
         for _ in deadline.steps(parameters.most_rounds - len(self._values)):
             self._descend()
             if self._is_finished(limits) or iterate.work >= last:
                 break
-            if self._is_root and iterate.work >= pause:
-                self._certify()
+            if self._is_root and iterate.work >= (early if self._is_certified else late):
+                if not self._is_certified:
+                    self._certify()
                 return False
         if self.bound < limits.cutoff:
             for _ in deadline.steps(_ROOT_WINDOW if self._is_root else 0):
@@ -60,6 +65,7 @@ class Rounds:
             steps = parameters.root_steps if self._is_root else parameters.steps
             iterate.descend(parameters.penalty, parameters.updates, steps)
         self._values.append(iterate.value)
+        self._is_certified = False
         self._was_settling, self._is_settling = self._is_settling, False
 
     def _largest_cut(self) -> int:
@@ -76,7 +82,7 @@ class Rounds:
         self.iterate.descend(parameters.settling_penalty, 1, parameters.updates * parameters.steps)
 
     def _certify(self) -> float:
-        latest = self.iterate.certificate()
+        latest, self._is_certified = self.iterate.certificate(), True
         if latest.bound > self.certificate.bound:
             self.certificate = latest
         self.bound = max(self.bound, latest.bound)
