@@ -130,8 +130,8 @@ PARTS = {
     "SDP tree": "g05_100.2",
     "triangles": "g05_100.2",
     "pentagons": "w09_100.2",
-    "heptagons": "QPLIB_3650",
-    "fixing": "QPLIB_3772",
+    "heptagons": "QPLIB_3822",
+    "fixing": "QPLIB_5755",
     "cycle LP": "G32",
     "DNN tree": "nug16b",
     "dual ascent tree": "QPLIB_6324",
@@ -162,6 +162,10 @@ _FOR_THE_REPORT: dict[str, dict[str, Any]] = {
     "root cuts": {"target": "scip"},
 }
 """These give the transformation its bound or its start. All others are tried in a solve."""
+_IN_A_SOLVE: dict[str, dict[str, Any]] = {"fixing": {"rel_gap": 0.0}}
+"""Fixing pays in the last digits of a gap."""
+_LONGER = {"heptagons": 16}
+"""These models get so many times the limit, since the part is for models that take minutes."""
 
 
 def declare(command: argparse.ArgumentParser) -> None:
@@ -173,7 +177,8 @@ def declare(command: argparse.ArgumentParser) -> None:
 
 def compare(folder: Path, parts: Sequence[str], limit: float, jobs: int) -> None:
     def run(worker: Worker, part: str) -> list[str]:
-        measure = partial(worker.call, limit + _GRACE_SECONDS, _measure, folder, part, limit)
+        seconds = limit * _LONGER.get(part, 1)
+        measure = partial(worker.call, seconds + _GRACE_SECONDS, _measure, folder, part, seconds)
         return [part, PARTS[part], measure(True), measure(False)]
 
     table = Table("Turned off", *(title.rjust(28) for title in ("model", "with it", "without")))
@@ -213,7 +218,8 @@ def _measure(folder: Path, part: str, limit: float, is_on: bool) -> str:
         if options := _FOR_THE_REPORT.get(part):
             return _bound_and_start(model, options)
         solver, started = pyo.SolverFactory("qcr"), time.perf_counter()
-        results = solver.solve(model, mip_solver="scip", threads=1, time_limit=limit)
+        options = _IN_A_SOLVE.get(part, {})
+        results = solver.solve(model, mip_solver="scip", threads=1, time_limit=limit, **options)
         seconds, report = time.perf_counter() - started, results.report
         return _result(
             pyo.check_optimal_termination(results), seconds, report.incumbent, report.bound
