@@ -50,8 +50,8 @@ def steps_of(route: Route, job: Job) -> Iterator[Step]:
     context.log.say(f"Engine: {engine.name}, since {route.why}.")
     steps = engine.run(job)
     while True:
-        threads = blas_threads(job.options.threads, job.component.order)
-        with context.watch.step(engine.phase), threads:
+        cores = 1 if job.workers.has_own_processes else job.options.threads
+        with context.watch.step(engine.phase), blas_threads(cores, job.component.order):
             step = next(steps, None)
         if step is None:
             return

@@ -73,6 +73,8 @@ class Tree:
             if self.nodes >= survey_at or has_paused or self.work >= limit.work:
                 survey_at = self.nodes + _SURVEYS * len(self._queue)
                 work_left = self._survey()
+                if self._is_far_from_its_end:
+                    self._queue.order_by_bound()
             yield Step(self.work - before, work_left)
         self._survey()
 
@@ -85,6 +87,11 @@ class Tree:
         self._heuristics.complete(guess, self._context.deadline)
         self.work += self._heuristics.work - before
         return True
+
+    @property
+    def _is_far_from_its_end(self) -> bool:
+        """It prunes so few that its bound may be all that the user gets of it."""
+        return 2 * len(self._queue) > self.nodes > self._parameters.doubt
 
     def _submit(self, limit: WorkLimit) -> None:
         workers, size = self._workers, self._bounder.batch_size

@@ -84,6 +84,11 @@ class Workers:
         """How many cores this process may keep busy. It has them all until a tree needs them."""
         return 1 if self.is_parallel else self._count
 
+    @property
+    def has_own_processes(self) -> bool:
+        """They then hold all the cores but one."""
+        return self._own_pool is not None
+
     def spread(self) -> None:
         """Start our own processes, if we are to have any. Loky's need no ``__main__`` guard."""
         if self._executor is None and self._pools_left:

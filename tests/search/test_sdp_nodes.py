@@ -88,7 +88,9 @@ def test_every_point_that_breaks_an_aggregation_costs_its_bound(build):
         bounded, points = Bounded.of(problem, np.inf), feasible_points(problem)
         costs = np.array([problem.cost(point) for point in points])
         local = LocalRelaxation(bounded, bounded.root)
-        rounds = Rounds(Iterate(local, None, 1.0, NODES), True, replace(NODES, root_step=np.inf))
+        rounds = Rounds(
+            Iterate(local, None, 1.0, NODES), 0, -np.inf, replace(NODES, root_step=np.inf)
+        )
         rounds.run(Limits(costs.min() + 1, 1.0), Deadline())
         for cutoff in np.unique(costs)[:4] + 0.01:
             found = aggregations(local, rounds.certificate, open_variables(local), cutoff)

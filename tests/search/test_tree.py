@@ -14,7 +14,9 @@ from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
 from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation
 from pyomo_qcr._pyomo.read import read
 from pyomo_qcr._solve.effort import PARAMETERS as EFFORT
+from pyomo_qcr._tree.bounder import Node
 from pyomo_qcr._tree.parameters import PARAMETERS as TREE
+from pyomo_qcr._tree.queue import NodeQueue
 from pyomo_qcr._tree.tree import Tree
 from tests.support import convexify, random_models
 from tests.support.oracle import Matrices, optimum_by_enumeration
@@ -150,3 +152,12 @@ def test_a_model_with_no_integer_point_gets_a_warning(caplog):
     m.odd = pyo.Constraint(expr=3 * sum(m.x.values()) + m.x[0] == 8)
     assert prove(m).incumbent is None
     assert "no feasible point" in caplog.text
+
+
+def test_a_queue_in_order_of_bound_takes_the_weakest_node_first():
+    queue = NodeQueue(memory=1e9)
+    for bound, estimate in (3, 3), (1, 9), (1, 5), (2, 4):
+        queue.push(Node(None, bound, estimate))
+    assert queue.pop().estimate == 3
+    queue.order_by_bound()
+    assert [queue.pop().estimate for _ in range(3)] == [5, 9, 4]

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import loky
@@ -14,6 +15,7 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks import generators
+from pyomo_qcr._solve import scheduler
 from pyomo_qcr._tree.parameters import PARAMETERS as TREE
 from pyomo_qcr._tree.tree import Tree
 from pyomo_qcr._tree.workers import Workers
@@ -205,3 +207,11 @@ def test_no_worker_outlives_a_script_that_is_terminated():
     for child in left:
         child.kill()
     assert not left
+
+
+def test_beside_our_own_workers_this_process_takes_one_core(weak_root, tune, monkeypatch):
+    tune(TREE, work_before_workers=0.0)
+    limits = []
+    monkeypatch.setattr(scheduler, "blas_threads", lambda most, _: nullcontext(limits.append(most)))
+    prove(threads=2)
+    assert (limits[0], min(limits)) == (2, 1)

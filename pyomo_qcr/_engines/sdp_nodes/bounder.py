@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,6 +31,7 @@ class SDPNode:
     warm_start: WarmStart | None = None
     work_above: float = 0.0
     """The work on the levels above, if each were full and its nodes like this one's ancestors."""
+    root_value: float = -math.inf
     paused: Rounds | None = None
     """Only the root pauses, and that never goes to a worker."""
 
@@ -89,7 +91,7 @@ class SDPBounder:
         if not is_done and len(found) < least:
             outcome.nodes -= 1
             outcome.open.append(
-                Node(SDPNode(domain, iterate.warm_start(), 0.0, rounds), bound, estimate)
+                Node(SDPNode(domain, iterate.warm_start(), paused=rounds), bound, estimate)
             )
             return None
         if not is_root:
@@ -105,7 +107,9 @@ class SDPBounder:
         work_above = node.data.work_above + 2.0 ** min(node.depth, 60) * iterate.work
         outcome.settled = min(outcome.settled, max(bound, found.bound))
         for child in filter(None, map(found.applied_to, domains)):
-            data = SDPNode(child, start, work_above)
+            data = SDPNode(
+                child, start, work_above, iterate.value if is_root else node.data.root_value
+            )
             outcome.open.append(Node(data, bound, estimate, node.depth + 1, start.bytes))
         return None
 
@@ -127,7 +131,7 @@ class SDPBounder:
     def _rounds(self, node: Node, domain: NodeDomain, limits: Limits) -> Rounds:
         local = LocalRelaxation(self.bounded, domain)
         iterate = Iterate(local, node.data.warm_start, limits.accuracy, self.parameters)
-        return Rounds(iterate, not node.depth, self.parameters)
+        return Rounds(iterate, node.depth, node.data.root_value, self.parameters)
 
     def _compiles(self, node: Node, iterate: Iterate, deadline: Deadline) -> bool:
         """It depends on counted work alone, so a cold cache changes nothing but the wait."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +103,12 @@ class Iterate:
     def moments(self) -> Floats:
         vectors = self._unit_rows(self.vectors)
         return np.asarray(vectors @ vectors.T)
+
+    def copy(self) -> Iterate:
+        """Its arrays are shared, since a round replaces them and never changes one."""
+        other = copy(self)
+        other._recent = copy(self._recent)
+        return other
 
     def separate(self, largest: int) -> None:
         """Drop the idle cuts, and add violated ones of up to this size."""

@@ -47,6 +47,10 @@ class NodeParameters:
     """Rounds over which a lagging certificate's pace is taken. Fewer give it up sooner."""
     averaged: int = 3
     """Rounds whose multipliers go into a certificate. More cancel more noise, but lag behind."""
+    reporting_levels: float = 6.0
+    """A node with this many levels below it settles its multipliers, so the tree's bound rises."""
+    reporting_interval: int = 3
+    """Only every so many levels do that. Fewer raise the bound more evenly, but slow the tree."""
     large_order: int = 300
     """From here on, a certificate gains more from a better diagonal than that costs."""
     always_fits: int = 520

@@ -20,8 +20,11 @@ _ROOT_WINDOW = 3
 class Rounds:
     """Add cuts while they look likely to prune the node. Then settle the multipliers."""
 
-    def __init__(self, iterate: Iterate, is_root: bool, parameters: NodeParameters) -> None:
-        self.iterate, self._is_root, self._parameters = iterate, is_root, parameters
+    def __init__(
+        self, iterate: Iterate, depth: int, root_value: float, parameters: NodeParameters
+    ) -> None:
+        self.iterate, self._parameters = iterate, parameters
+        self._depth, self._is_root, self._root_value = depth, not depth, root_value
         self.bound = -math.inf
         """Proved."""
         self.certificate = Certificate()
@@ -50,10 +53,30 @@ class Rounds:
                     self._certify()
                 return False
         if self.bound < limits.cutoff:
-            for _ in deadline.steps(_ROOT_WINDOW if self._is_root else 0):
-                self._settle()  # the root's bound is the one that is reported
-            self._certify()
+            self._finish(limits.cutoff, deadline)
         return True
+
+    def _finish(self, cutoff: float, deadline: Deadline) -> None:
+        """Prove what the node can, if its bound is likely to be the one that is reported."""
+        iterate = self.iterate
+        if self._is_root:
+            for _ in deadline.steps(_ROOT_WINDOW):
+                self._settle()
+        elif self._heads_a_large_subtree(cutoff):
+            # Branching and the children gain more from the state before it has settled.
+            self.iterate = iterate.copy()
+            for turn in deadline.steps(2 * _ROOT_WINDOW):
+                self.iterate.penalty_factor = max(self._parameters.least_penalty_factor, 0.5**turn)
+                self._settle()
+        self._certify()
+        iterate.work, self.iterate = self.iterate.work, iterate
+
+    def _heads_a_large_subtree(self, cutoff: float) -> bool:
+        """At the pace of its ancestors. In a tree that ends, hardly any node does."""
+        value, parameters = self.iterate.value, self._parameters
+        gain = (value - self._root_value) / self._depth
+        is_due = self._depth % parameters.reporting_interval == 0
+        return is_due and parameters.reporting_levels * gain < cutoff - value < math.inf
 
     def _descend(self) -> None:
         iterate, parameters, number = self.iterate, self._parameters, len(self._values)
