@@ -29,7 +29,7 @@ from pyomo_qcr._pyomo.solver import penalties as for_the_solver
 from pyomo_qcr._solve import routing, search
 
 _RECOVERY = "penalty recovery"
-_OF_SDP_NODES = ("triangles", "pentagons", "heptagons", "fixing")
+_OF_SDP_NODES = ("triangles", "pentagons", "heptagons")
 _GRACE_SECONDS = 120.0
 
 
@@ -131,7 +131,6 @@ PARTS = {
     "triangles": "g05_100.2",
     "pentagons": "w09_100.2",
     "heptagons": "QPLIB_3822",
-    "fixing": "QPLIB_5755",
     "cycle LP": "G32",
     "DNN tree": "nug16b",
     "dual ascent tree": "QPLIB_6324",
@@ -162,8 +161,6 @@ _FOR_THE_REPORT: dict[str, dict[str, Any]] = {
     "root cuts": {"target": "scip"},
 }
 """These give the transformation its bound or its start. All others are tried in a solve."""
-_IN_A_SOLVE: dict[str, dict[str, Any]] = {"fixing": {"rel_gap": 0.0}}
-"""Fixing pays in the last digits of a gap."""
 _LONGER = {"heptagons": 16}
 """These models get so many times the limit, since the part is for models that take minutes."""
 
@@ -218,8 +215,7 @@ def _measure(folder: Path, part: str, limit: float, is_on: bool) -> str:
         if options := _FOR_THE_REPORT.get(part):
             return _bound_and_start(model, options)
         solver, started = pyo.SolverFactory("qcr"), time.perf_counter()
-        options = _IN_A_SOLVE.get(part, {})
-        results = solver.solve(model, mip_solver="scip", threads=1, time_limit=limit, **options)
+        results = solver.solve(model, mip_solver="scip", threads=1, time_limit=limit)
         seconds, report = time.perf_counter() - started, results.report
         return _result(
             pyo.check_optimal_termination(results), seconds, report.incumbent, report.bound

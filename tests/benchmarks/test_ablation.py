@@ -15,7 +15,6 @@ def test_each_engine_and_reduction_has_a_row_and_each_row_turns_something_off():
         "triangles",
         "pentagons",
         "heptagons",
-        "fixing",
         "penalty recovery",
     }
 

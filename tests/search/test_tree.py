@@ -73,7 +73,7 @@ def test_any_multipliers_give_a_valid_bound(kind):
     for size in (0.0, 0.1, 10.0):
         multipliers = size * rng.normal(size=local.rows.count)
         groups = [(Hypermetric.of(members, signs), size * rng.random(30)) for _ in range(2)]
-        bound = local.certify(multipliers, groups)[0].bound
+        bound = local.certify(multipliers, groups)[0]
         assert -np.inf < bound <= source.sign * optimum_by_enumeration(kind(0))
 
 

@@ -12,9 +12,8 @@ from pyomo_qcr._core.tolerances import RELATIVE_GAP
 from pyomo_qcr._cuts.separation import is_separation_ready
 from pyomo_qcr._engines.elimination.tables import Optimum
 from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
-from pyomo_qcr._engines.sdp_nodes.branching import branches, open_variables
+from pyomo_qcr._engines.sdp_nodes.branching import branches
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
-from pyomo_qcr._engines.sdp_nodes.fixing import Aggregations, aggregations, within_reach
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, WarmStart, certificate_work
 from pyomo_qcr._engines.sdp_nodes.leaves import enumerated, linear_leaf
 from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation
@@ -86,9 +85,7 @@ class SDPBounder:
         estimate = max(bound, iterate.value)
         outcome.work += iterate.work - before
         outcome.points.append(iterate.rounded_mean()[: bounded.original.size])
-        least = 1 if is_done else parameters.restart_share * iterate.local.order
-        found = self._aggregations(rounds, limits.cutoff, least, outcome, deadline)
-        if not is_done and len(found) < least:
+        if not is_done:
             outcome.nodes -= 1
             outcome.open.append(
                 Node(SDPNode(domain, iterate.warm_start(), paused=rounds), bound, estimate)
@@ -105,28 +102,11 @@ class SDPBounder:
         start = iterate.warm_start()
         # Past 2**60 nodes the figure no longer matters, and it must not overflow.
         work_above = node.data.work_above + 2.0 ** min(node.depth, 60) * iterate.work
-        outcome.settled = min(outcome.settled, max(bound, found.bound))
-        for child in filter(None, map(found.applied_to, domains)):
-            data = SDPNode(
-                child, start, work_above, iterate.value if is_root else node.data.root_value
-            )
+        root_value = iterate.value if is_root else node.data.root_value
+        for child in domains:
+            data = SDPNode(child, start, work_above, root_value)
             outcome.open.append(Node(data, bound, estimate, node.depth + 1, start.bytes))
         return None
-
-    def _aggregations(
-        self, rounds: Rounds, cutoff: float, least: float, outcome: Outcome, deadline: Deadline
-    ) -> Aggregations:
-        """None are looked for if fewer than ``least`` are in reach."""
-        local, work = rounds.iterate.local, certificate_work(rounds.iterate.local.order)
-        # Near the deadline no child would gain from them, and the node's bound would come late.
-        is_late = deadline.earlier(2 * work).passed
-        if rounds.bound >= cutoff or is_late or not self.parameters.fixing:
-            return Aggregations.none()
-        is_open = open_variables(local)
-        if (is_open & within_reach(rounds.certificate, cutoff)).sum() < least:
-            return Aggregations.none()
-        outcome.work += work
-        return aggregations(local, rounds.certificate, is_open, cutoff)
 
     def _rounds(self, node: Node, domain: NodeDomain, limits: Limits) -> Rounds:
         local = LocalRelaxation(self.bounded, domain)

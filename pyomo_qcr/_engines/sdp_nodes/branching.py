@@ -10,7 +10,6 @@ from pyomo_qcr._core.arrays import Floats, Mask, mask_of
 from pyomo_qcr._core.quadratics import ONE
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate
-from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation
 
 _NARROWEST = 1e-7
 """Relative to its place, an interval this short is a point to any solver."""
@@ -18,22 +17,16 @@ _MIDDLE = 0.5
 """An interval is cut within this share of its length, so that both halves shrink."""
 
 
-def open_variables(local: LocalRelaxation) -> Mask:
-    """Which s are worth narrowing."""
+def branches(iterate: Iterate) -> list[NodeDomain]:
+    """Every feasible point of the domain is in one of these. None if it cannot be split."""
+    local, moments = iterate.local, iterate.moments.astype(float)
     bounded, domain, representatives = local.bounded, local.domain, local.domain.representatives
     original, size = bounded.original, bounded.problem.size
     is_useful = mask_of(original.functions.products.support, size) | bounded.is_extreme
     is_useful &= domain.half > _NARROWEST * (1 + np.abs(domain.centre))
     is_useful[: original.size] |= original.is_integer
     is_useful[: original.size] &= ~bounded.monomials.is_defined
-    return np.asarray(is_useful[representatives] & (representatives != ONE))
-
-
-def branches(iterate: Iterate) -> list[NodeDomain]:
-    """Every feasible point of the domain is in one of these. None if it cannot be split."""
-    local, moments = iterate.local, iterate.moments.astype(float)
-    bounded, domain, representatives = local.bounded, local.domain, local.domain.representatives
-    original, is_open = bounded.original, open_variables(local)
+    is_open = is_useful[representatives] & (representatives != ONE)
     if not is_open.any():
         return []
     if local.is_sign[is_open].all() and not bounded.monomials.is_defined.any():

@@ -18,7 +18,7 @@ from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, Hypermetric
 from pyomo_qcr._cuts.separation import violated_near, violated_triangles
 from pyomo_qcr._engines.sdp_nodes.diagonal import best_diagonal
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
-from pyomo_qcr._engines.sdp_nodes.local import Certificate, LocalRelaxation, WeightedCuts
+from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation, WeightedCuts
 from pyomo_qcr._engines.sdp_nodes.parameters import NodeParameters
 
 _SINGLE_PRECISION = 2e-5
@@ -167,7 +167,7 @@ class Iterate:
             self.multipliers, self.weights = np.split(found, [local.rows.count])
             self._recent.append((self.multipliers, self.cuts, self.weights))
 
-    def certificate(self) -> Certificate:
+    def bound(self) -> float:
         self.work += certificate_work(self.local.order)
         local, parameters = self.local, self._parameters
         multipliers, groups = self._averaged()
@@ -176,9 +176,9 @@ class Iterate:
             matrix = local.lagrangian(multipliers, groups)
             multipliers[: local.order] += best_diagonal(matrix, self.vectors)
             self.work += certificate_work(local.order)
-        certificate, missing = local.certify(multipliers, groups)
+        bound, missing = local.certify(multipliers, groups)
         self.vectors = np.hstack([self.vectors, _ESCAPE * missing])
-        return certificate
+        return bound
 
     def rounded_mean(self) -> Floats:
         """A point of the problem with its slacks. It need not be feasible."""

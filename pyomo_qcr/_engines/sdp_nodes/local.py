@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -30,14 +28,6 @@ _CUT_SIZE = HEPTAGON * (HEPTAGON - 1) // 2 + (HEPTAGON - 1) // 2
 which reach 4, and of ``s**2 - 1``."""
 
 WeightedCuts = tuple[Hypermetric, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Certificate:
-    """Every feasible s costs at least ``bound + |factor.T @ s|**2``."""
-
-    bound: float = -np.inf
-    factor: Floats | None = None
 
 
 class LocalRelaxation:
@@ -91,11 +81,9 @@ class LocalRelaxation:
             slope -= self.normals @ (self.normals.T @ slope)
             slope -= self.normals @ linalg.pinv(self.normals[~is_at_end]) @ slope[~is_at_end]
         multipliers[: self.order] -= np.where(is_at_end, slope * s, 0.0)
-        return self.certify(multipliers, [(cuts, weights)])[0].bound
+        return self.certify(multipliers, [(cuts, weights)])[0]
 
-    def certify(
-        self, multipliers: Floats, groups: Sequence[WeightedCuts]
-    ) -> tuple[Certificate, Floats]:
+    def certify(self, multipliers: Floats, groups: Sequence[WeightedCuts]) -> tuple[float, Floats]:
         """A proved bound from any multipliers, and the directions that cost it most.
 
         The Lagrangian is ``s'Ms + constant``. With the least eigenvalue e of M on the face, that is
@@ -105,7 +93,7 @@ class LocalRelaxation:
         groups = [(cuts, np.maximum(weights, 0.0)) for cuts, weights in groups]
         order, matrix = self.order, self.lagrangian(multipliers, groups)
         if not np.isfinite(matrix).all():
-            return Certificate(), np.zeros((order, 0))
+            return -np.inf, np.zeros((order, 0))
         size = float(np.abs(matrix).sum(axis=1).max())
         on_face = self.projected(matrix)
         values, vectors = lowest_eigenpairs(
@@ -115,7 +103,7 @@ class LocalRelaxation:
         # The margin only lets the factorisation succeed. The proof measures what it leaves.
         shift = min(float(least), 0.0) - float(rounding(8 * order)) * size - 1e-300
         if (factor := cholesky(on_face - shift * np.eye(order))) is None:
-            return Certificate(), worst
+            return -np.inf, worst
         remainder = matrix - shift * np.eye(order) - factor @ factor.T
         across = self._inverse.T @ remainder
         duals = across - (across @ self._inverse) @ self._equations / 2
@@ -129,7 +117,7 @@ class LocalRelaxation:
         error = leftover + self._data_error(multipliers, weights, duals, own)
         constant = float(multipliers @ self.constants + weights @ constants)
         terms = [self.offset, constant, shift * order]
-        return Certificate(proved_bound(terms, [error, 0.0, 0.0], 1.0, 1.0), factor), worst
+        return proved_bound(terms, [error, 0.0, 0.0], 1.0, 1.0), worst
 
     def lagrangian(self, multipliers: Floats, groups: Sequence[WeightedCuts]) -> Floats:
         order, half = self.order, np.zeros((self.order, self.order))
@@ -139,14 +127,6 @@ class LocalRelaxation:
             values *= signs
             half += sums(low * order + high, values, order**2).reshape(order, order)
         return self.cost + self.rows.matrix(order, multipliers) + (half + half.T)
-
-    @cached_property
-    def overshoot(self) -> float:
-        """A rounded centre leaves the ends of a continuous variable this far from 1 in size."""
-        domain = self.domain
-        is_free = ~self.bounded.problem.is_integer & (domain.representative != ONE)
-        magnitudes = np.maximum(np.abs(domain.lower), np.abs(domain.upper))[is_free]
-        return float(rounding(2) * (magnitudes / domain.half[is_free]).max(initial=0.0))
 
     def _data_error(self, multipliers: Floats, weights: Floats, duals: Floats, own: float) -> float:
         """What rounding and the rows' allowances can take, where no ``|s|`` passes 1."""
@@ -164,9 +144,10 @@ class LocalRelaxation:
         longest = np.diff(bounded.rows.starts).max(initial=0)
         # A term becomes at most four in s, and an entry then adds one term for each multiplier.
         operations = 4 * (longest + len(magnitudes)) + len(multipliers) + len(weights) + len(duals)
-        # With |s| up to 1 + epsilon, a product and the constant that goes with it
-        # move by less than 3 epsilon (1 + epsilon) of their size.
-        epsilon = self.overshoot
+        # A rounded centre leaves |s| up to 1 + epsilon. A product and the constant that
+        # goes with it then move by less than 3 epsilon (1 + epsilon) of their size.
+        is_free = ~bounded.problem.is_integer & (domain.representative != ONE)
+        epsilon = rounding(2) * (magnitudes[is_free] / domain.half[is_free]).max(initial=0.0)
         allowed = of_rows @ bounded.row_allowance + of_equations @ bounded.equation_allowance
         outside = own + _CUT_SIZE * (np.abs(multipliers[:order]).sum() + weights.sum())
         return float(rounding(operations) * sizes + allowed + 3 * epsilon * (1 + epsilon) * outside)

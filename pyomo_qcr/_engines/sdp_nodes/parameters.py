@@ -61,10 +61,6 @@ class NodeParameters:
     """The most of a step, or of the time limit, that one certificate may take."""
     compiling_work: float = 0.2
     """Kernels take over once the tree has about this much behind it. Less spares a cold cache."""
-    fixing: bool = True
-    """Whether a node's certificate fixes and aggregates variables in its children."""
-    restart_share: float = 0.25
-    """A root that can drop this share of its variables ends at once, so that it does."""
     leaf_entries: float = 2**17
     """A node is enumerated if its tables are this small, which costs about as much as its SDP."""
     root_entries: float = 2**23

@@ -7,7 +7,6 @@ import math
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, TRIANGLE
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, certificate_work
-from pyomo_qcr._engines.sdp_nodes.local import Certificate
 from pyomo_qcr._engines.sdp_nodes.parameters import NodeParameters
 from pyomo_qcr._tree.bounder import Limits
 
@@ -27,8 +26,6 @@ class Rounds:
         self._depth, self._is_root, self._root_value = depth, not depth, root_value
         self.bound = -math.inf
         """Proved."""
-        self.certificate = Certificate()
-        """The best that the multipliers have given."""
         self._values: list[float] = []
         self._bounds: list[float] = []
         """After each round in which the SDP was past the cutoff."""
@@ -105,11 +102,9 @@ class Rounds:
         self.iterate.descend(parameters.settling_penalty, 1, parameters.updates * parameters.steps)
 
     def _certify(self) -> float:
-        latest, self._is_certified = self.iterate.certificate(), True
-        if latest.bound > self.certificate.bound:
-            self.certificate = latest
-        self.bound = max(self.bound, latest.bound)
-        return latest.bound
+        latest, self._is_certified = self.iterate.bound(), True
+        self.bound = max(self.bound, latest)
+        return latest
 
     def _is_finished(self, limits: Limits) -> bool:
         """Whether the node is pruned, or had better branch."""
