@@ -145,7 +145,7 @@ def test_a_poor_incumbent_hides_no_bound_that_is_too_high(kind, monkeypatch, tun
 def test_the_fuzzers_models_against_its_exact_judge():
     closed, seeds = 0, range(40)
     for seed in seeds:
-        judge = Judge(convex_model(seed), list)
+        judge = Judge(convex_model(seed))
         state, sign = grown(convex_model(seed), (LINEAR_PROGRAM, CONVEX_TREE), nodes=2000)
         assert judge.fault(Answer(None, None, sign * state.bound, False, 0.0)) is None, seed
         closed += state.is_closed
