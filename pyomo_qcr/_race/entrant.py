@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from pyomo_qcr._backends.mip.options import Limits
@@ -26,6 +26,7 @@ from pyomo_qcr._race import parameters
 from pyomo_qcr._race.formulation import Formulation
 from pyomo_qcr._race.referee import Referee
 from pyomo_qcr._race.shares import Account
+from pyomo_qcr._race.unbounded import multiplies_unbounded_integers
 
 _SHARE_OF_GAP = 0.9
 """The solver's gap. The rest is for what its point loses when it is rounded and solved again."""
@@ -203,7 +204,16 @@ class Entrant:
         cutoff = self._field.limits.cutoff
         bound = bound if cutoff is None else min(bound, cutoff)  # it looks no further than that
         self.account.record(bound)
-        self._field.referee.take_bound(bound, self.label, self.solver.resolution)
+        if self._can_prove:
+            self._field.referee.take_bound(bound, self.label, self.solver.resolution)
+
+    @property
+    def _can_prove(self) -> bool:
+        return not (self.solver.name.startswith("scip") and self._has_unbounded_integers)
+
+    @cached_property
+    def _has_unbounded_integers(self) -> bool:
+        return multiplies_unbounded_integers(self._state.problem)
 
     def _take_point(self, current: _Current, is_final: bool) -> float:
         if (values := current.point) is None:
@@ -270,6 +280,9 @@ class Entrant:
             return
         elif cost == math.inf:
             self._doubt("its point breaks a constraint once the integers are rounded")
+        elif not self._can_prove:
+            reason = "its proofs can be wrong unless every multiplied integer is given bounds"
+            self._fail(SolverFailedError(reason))
         elif not referee.resolves_gap(self.solver.resolution):
             reason = "at the scale of this objective, its tolerances are wider than the gap"
             self._fail(SolverFailedError(reason))

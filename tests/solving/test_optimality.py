@@ -176,3 +176,16 @@ def test_tight_tolerances_stay_above_the_rounding_of_a_big_m():
     results = pyo.SolverFactory("qcr").solve(model, mip_solver="gurobi", rel_gap=0, abs_gap=1e-3)
     assert condition(results) == "optimal"
     assert pyo.value(model.objective) == pytest.approx(-9.5)
+
+
+def test_scips_false_proof_on_unbounded_integers_is_not_passed_on():
+    """From this start, SCIP calls the cost 9 optimal, although one step gives 0."""
+    model, start = pyo.ConcreteModel(), dict(enumerate((3, 0, 1, 0, 1, 5)))
+    ends = [(None, None), (None, None), (None, 1), (None, 2), (None, 1), (5, None)]
+    model.x = x = pyo.Var(start, domain=pyo.Integers, bounds=lambda _, k: ends[k], initialize=start)
+    model.row = pyo.Constraint(expr=3 * x[2] - 3 * x[1] - x[4] >= 1.5)
+    total = sum(weight * x[k] for k, weight in enumerate((3, 9, 7, 6, 2, 6)))
+    model.cost = pyo.Objective(expr=(total - 51) ** 2)
+    results = pyo.SolverFactory("qcr").solve(model, mip_solver="scip", threads=1, time_limit=2)
+    assert results.problem.lower_bound <= 0
+    assert pyo.value(model.cost) == 0 or not pyo.check_optimal_termination(results)
