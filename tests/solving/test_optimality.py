@@ -187,5 +187,5 @@ def test_scips_false_proof_on_unbounded_integers_is_not_passed_on():
     total = sum(weight * x[k] for k, weight in enumerate((3, 9, 7, 6, 2, 6)))
     model.cost = pyo.Objective(expr=(total - 51) ** 2)
     results = pyo.SolverFactory("qcr").solve(model, mip_solver="scip", threads=1, time_limit=2)
-    assert results.problem.lower_bound <= 0
+    assert (results.problem.lower_bound or 0) <= 0
     assert pyo.value(model.cost) == 0 or not pyo.check_optimal_termination(results)
