@@ -80,6 +80,10 @@ class Kernel(Generic[_Arguments, _Result]):
                 names[name] = called.interpreted
         return types.FunctionType(self.function.__code__, names, None, self.function.__defaults__)
 
+    def in_numpy(self, function: Callable[_Arguments, _Result]) -> None:
+        """Give ``interpreted`` a function that does the same without a loop in Python."""
+        self.interpreted = function
+
     @cached_property
     def _dispatcher(self) -> Any:
         # Numba names the cache after the function, and checks it against that function's file

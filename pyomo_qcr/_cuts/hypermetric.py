@@ -13,7 +13,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from pyomo_qcr._core.arrays import Floats, Ints, Mask
+from pyomo_qcr._core.arrays import Floats, Ints, Mask, sums
 from pyomo_qcr._core.quadratics import Quadratics
 
 TRIANGLE, PENTAGON, HEPTAGON = 3, 5, 7
@@ -100,6 +100,13 @@ class Hypermetric:
             high[places] = np.maximum(left, right).T.ravel()
             weights[places] = -products.T.ravel()
         return low, high, weights
+
+    def upper_triangle(self, order: int, weights: Floats) -> Floats:
+        """The coefficients of their weighted sum."""
+        low, high, signs = self.terms
+        values = np.repeat(weights, self.lengths)
+        values *= signs
+        return sums(low * order + high, values, order**2).reshape(order, order)
 
     def violations(self, moments: Floats) -> Floats:
         left, right, products = self._products(self.width)

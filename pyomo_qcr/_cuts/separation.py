@@ -19,6 +19,8 @@ _TAKEN = 2**20
 """Marks a member in such a sum, so that it is not chosen twice."""
 _ENTRIES_AT_ONCE = 2**18
 _COMPILED_PASSES = 2
+_VECTOR_LANES = 32
+"""A compiled loop takes this many entries at once, and any that are left over one by one."""
 
 
 def most_violated(violations: Floats, tolerance: float, limit: int) -> Ints:
@@ -47,7 +49,9 @@ def violated_triangles(
     """A violated triangle has a product under -1/3. Each such pair gets its best third member."""
     if len(moments) < 3:
         return Hypermetric.none()
-    i, j = np.nonzero(np.triu((np.abs(moments) > (1 + tolerance) / 3) & among, 1))
+    pairs = np.flatnonzero((np.abs(moments) > (1 + tolerance) / 3) & among)
+    i, j = np.divmod(pairs, len(moments))
+    i, j = i[i < j], j[i < j]
     cuts = Hypermetric.of([i, j], [1, np.where(moments[i, j] > 0, -1, 1)])
     _choose_members(moments, cuts, [2], compiled)
     k = cuts.members[:, 2]
@@ -83,10 +87,10 @@ def _choose_members(
     """Fill each place in turn with the variable and sign that violate the cut most."""
     whole = np.rint(np.clip(moments, -1, 1) * _UNIT).astype(np.int32)
     if compiled:
-        field = np.zeros(len(moments), dtype=np.int32)
-        _fill_places_compiled(
-            whole, cuts.members, cuts.signs, np.array(places, dtype=np.int32), field
-        )
+        padded = np.zeros((len(whole), len(whole) + -len(whole) % _VECTOR_LANES), dtype=np.int32)
+        padded[:, : len(whole)] = whole
+        order, field = np.array(places, dtype=np.int32), np.empty_like(padded[0])
+        _fill_places_compiled(padded, cuts.members, cuts.signs, order, field)
         return
     signed = np.vstack([-whole, np.zeros_like(whole), whole]).astype(np.int16)
     batch = 1 + _ENTRIES_AT_ONCE // len(moments)
@@ -127,20 +131,25 @@ def _fill_places_compiled(
 ) -> None:
     for cut in range(len(members)):
         for k in range(len(field)):
-            field[k] = 0
+            field[k] = 0 if k < len(moments) else _TAKEN
         for place in range(members.shape[1]):
             if signs[cut, place]:
                 _add_row(field, moments, members[cut, place], signs[cut, place])
                 field[members[cut, place]] += _TAKEN
+        unchanged = 0
         for place in places:
+            before = members[cut, place], signs[cut, place]
             if signs[cut, place]:
                 _add_row(field, moments, members[cut, place], -signs[cut, place])
                 field[members[cut, place]] -= _TAKEN
             best = np.int32(0)
             for k in range(len(field)):
-                pull = abs(field[k]) if field[k] < _TAKEN // 2 else 0
+                pull = 1 + abs(field[k]) if field[k] < _TAKEN // 2 else 0
                 best = max(best, np.int32(pull << _INDEX_BITS | k))
             member = best & (2**_INDEX_BITS - 1)
             members[cut, place], signs[cut, place] = member, -1 if field[member] > 0 else 1
             _add_row(field, moments, member, signs[cut, place])
             field[member] += _TAKEN
+            unchanged = unchanged + 1 if before == (members[cut, place], signs[cut, place]) else 0
+            if unchanged == members.shape[1]:
+                break

@@ -11,6 +11,7 @@ from benchmarks import generators, mixed_generators, models
 from pyomo_qcr._core.options import Options
 from pyomo_qcr._cuts.hypermetric import Hypermetric
 from pyomo_qcr._engines.sdp_nodes.bounded import Bounded
+from pyomo_qcr._engines.sdp_nodes.certificate import Certificate
 from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation
 from pyomo_qcr._pyomo.read import read
 from pyomo_qcr._solve.effort import PARAMETERS as EFFORT
@@ -73,7 +74,7 @@ def test_any_multipliers_give_a_valid_bound(kind):
     for size in (0.0, 0.1, 10.0):
         multipliers = size * rng.normal(size=local.rows.count)
         groups = [(Hypermetric.of(members, signs), size * rng.random(30)) for _ in range(2)]
-        bound = local.certify(multipliers, groups)[0]
+        bound = Certificate(local, multipliers, groups).bound
         assert -np.inf < bound <= source.sign * optimum_by_enumeration(kind(0))
 
 

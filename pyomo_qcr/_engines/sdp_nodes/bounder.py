@@ -77,7 +77,7 @@ class SDPBounder:
     ) -> Optimum | None:
         """Return what settles the node, or ``None`` once its children are in the outcome."""
         bounded, parameters, is_root = self.bounded, self.parameters, not node.depth
-        rounds = node.data.paused or self._rounds(node, domain, limits)
+        rounds = node.data.paused or self._rounds(node, domain)
         iterate, before = rounds.iterate, rounds.iterate.work
         iterate.is_compiled = self._compiles(node, iterate, deadline)
         is_done = rounds.run(limits, deadline)
@@ -108,10 +108,10 @@ class SDPBounder:
             outcome.open.append(Node(data, bound, estimate, node.depth + 1, start.bytes))
         return None
 
-    def _rounds(self, node: Node, domain: NodeDomain, limits: Limits) -> Rounds:
+    def _rounds(self, node: Node, domain: NodeDomain) -> Rounds:
         local = LocalRelaxation(self.bounded, domain)
-        iterate = Iterate(local, node.data.warm_start, limits.accuracy, self.parameters)
-        return Rounds(iterate, node.depth, node.data.root_value, self.parameters)
+        iterate = Iterate(local, node.data.warm_start, self.parameters)
+        return Rounds(iterate, node, node.data.root_value, self.parameters)
 
     def _compiles(self, node: Node, iterate: Iterate, deadline: Deadline) -> bool:
         """It depends on counted work alone, so a cold cache changes nothing but the wait."""

@@ -47,7 +47,7 @@ def _run(job: Job) -> Iterator[Step]:
         chosen = replace(chosen, compiling_work=math.inf)
     bounder, heuristics, rounding = SDPBounder(bounded, chosen), job.heuristics, 0.0
     tree, pace, rival = job.tree(_NAME, bounder), Pace(), job.state.bound
-    highest = -math.inf
+    highest, failures = -math.inf, 0
     for step in tree.steps(job.limit):
         before, children = heuristics.work, tree.latest.open
         if job.evidence.is_sdp_root_far_ahead is None:
@@ -59,8 +59,10 @@ def _run(job: Job) -> Iterator[Step]:
         # Rounding is done here, so its share is of one worker's time.
         if children and rounding <= chosen.heuristic_share * tree.work / job.workers.count:
             vectors = children[-1].data.warm_start.in_variables()[: job.problem.size]
+            cost = job.state.cost
             heuristics.search(vectors, np.zeros(0), job.context.deadline)
-        rounding += heuristics.work - before
+            failures = 0 if job.state.cost < cost else failures + 1
+            rounding += (heuristics.work - before) * (1 + failures / chosen.rounding_patience)
         work_left = step.work_left
         if children and not tree.nodes:  # the root has paused
             # Its value dips while its multipliers settle, and that is no loss of pace.

@@ -16,6 +16,7 @@ from pyomo_qcr._core.dense import eigenpairs
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, Hypermetric
 from pyomo_qcr._cuts.separation import violated_near, violated_triangles
+from pyomo_qcr._engines.sdp_nodes.certificate import Certificate, certificate_at
 from pyomo_qcr._engines.sdp_nodes.diagonal import best_diagonal
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
 from pyomo_qcr._engines.sdp_nodes.local import LocalRelaxation, WeightedCuts
@@ -68,11 +69,7 @@ class WarmStart:
 
 class Iterate:
     def __init__(
-        self,
-        local: LocalRelaxation,
-        parent: WarmStart | None,
-        accuracy: float,
-        parameters: NodeParameters,
+        self, local: LocalRelaxation, parent: WarmStart | None, parameters: NodeParameters
     ) -> None:
         self.local, self._parameters, order = local, parameters, local.order
         self.is_compiled = False
@@ -83,9 +80,9 @@ class Iterate:
         cost = local.projected(local.cost)
         self._unit = float(np.linalg.norm(cost, axis=1).mean())
         self._unit = max(self._unit, 1e-9 * float(np.abs(local.cost).max())) or 1.0
-        is_coarse = accuracy >= _SINGLE_PRECISION * self._unit * order
-        self._type: Any = np.float32 if is_coarse else np.float64
-        self._cost: Floats = (cost / self._unit).astype(self._type)
+        self._cost: Floats = cost / self._unit
+        self.accuracy = 0.0
+        """How finely the next rounds must resolve the cost."""
         lengths = np.sqrt(sums(local.rows.row, local.rows.coefficient**2, local.rows.count) / 3)
         self._lengths = np.maximum(lengths, np.abs(local.constants) / 3)
         self._lengths[lengths == 0] += 1.0
@@ -153,7 +150,7 @@ class Iterate:
         start = (np.append(self.multipliers, self.weights) / (scale * self._unit)).astype(kind)
         with np.errstate(all="ignore"):
             method = AugmentedLagrangian(
-                self._cost, rows, local.normals.astype(kind), self.is_compiled
+                self._cost.astype(kind), rows, local.normals.astype(kind), self.is_compiled
             )
             descent = method.descend(self._principal_axes(), start, updates, steps)
         products = 2 * descent.vectors.shape[1] * (descent.entries + local.normals.size)
@@ -167,7 +164,8 @@ class Iterate:
             self.multipliers, self.weights = np.split(found, [local.rows.count])
             self._recent.append((self.multipliers, self.cuts, self.weights))
 
-    def bound(self) -> float:
+    def certificate(self) -> Certificate:
+        """The factor gains the directions that it shows to be missing."""
         self.work += certificate_work(self.local.order)
         local, parameters = self.local, self._parameters
         multipliers, groups = self._averaged()
@@ -176,15 +174,13 @@ class Iterate:
             matrix = local.lagrangian(multipliers, groups)
             multipliers[: local.order] += best_diagonal(matrix, self.vectors)
             self.work += certificate_work(local.order)
-        bound, missing = local.certify(multipliers, groups)
-        self.vectors = np.hstack([self.vectors, _ESCAPE * missing])
-        return bound
+        certificate = Certificate(local, multipliers, groups)
+        self.vectors = np.hstack([self.vectors, _ESCAPE * certificate.missing])
+        return certificate
 
     def rounded_mean(self) -> Floats:
         """A point of the problem with its slacks. It need not be feasible."""
-        local, original = self.local, self.local.bounded.original
-        vectors = self._unit_rows(self.vectors).astype(float)
-        mean = vectors @ vectors[ONE]
+        local, original, mean = self.local, self.local.bounded.original, self._mean
         point = (local.to_x @ np.where(local.is_sign, np.where(mean < 0, -1, 1), mean))[
             : original.size
         ]
@@ -195,11 +191,11 @@ class Iterate:
 
     def bound_at_a_point(self) -> float:
         """Where the SDP has shrunk to a point, its bound can be that point's cost exactly."""
-        local, mean = self.local, self.moments[ONE]
-        if (mean[local.is_sign] ** 2).mean() < _RANK_ONE:
+        if (self._mean[self.local.is_sign] ** 2).mean() < _RANK_ONE:
             return -np.inf
-        self.work += 2 * certificate_work(local.order)
-        return local.certify_at(self.rounded_mean(), self.multipliers, self.cuts, self.weights)
+        self.work += 2 * certificate_work(self.local.order)
+        duals = self.multipliers, self.cuts, self.weights
+        return certificate_at(self.local, self.rounded_mean(), *duals).bound
 
     def warm_start(self) -> WarmStart:
         is_active = self.weights > 0
@@ -212,6 +208,16 @@ class Iterate:
             self.weights[is_active].astype(np.float32),
             self.penalty_factor,
         )
+
+    @property
+    def _type(self) -> Any:
+        is_coarse = self.accuracy >= _SINGLE_PRECISION * self._unit * self.local.order
+        return np.float32 if is_coarse else np.float64
+
+    @property
+    def _mean(self) -> Floats:
+        vectors = self._unit_rows(self.vectors).astype(float)
+        return np.asarray(vectors @ vectors[ONE])
 
     def _inherit(self, parent: WarmStart) -> None:
         local, old, new = self.local, parent.domain, self.local.domain
@@ -243,9 +249,10 @@ class Iterate:
         recent = self._recent or [(self.multipliers, self.cuts, self.weights)]
         shares = _DECAY ** np.arange(len(recent))[::-1]
         shares /= shares.sum()
-        multipliers, cuts, weights = zip(*recent, strict=True)
-        scaled = [share * each for share, each in zip(shares, weights, strict=True)]
-        return shares @ np.array(multipliers), list(zip(cuts, scaled, strict=True))
+        of_cuts: dict[Hypermetric, Floats] = {}  # rounds that only settle have the same cuts
+        for share, (_, cuts, weights) in zip(shares, recent, strict=True):
+            of_cuts[cuts] = share * weights + of_cuts.get(cuts, 0.0)
+        return shares @ np.array([each[0] for each in recent]), list(of_cuts.items())
 
     def _weighted_pairs(self) -> Mask:
         """The products that are in the cost, a row or a cut. Only these can move the bound."""

@@ -69,6 +69,8 @@ class NodeParameters:
     """A root that divides the gap by this much is worth its time beside cheaper nodes."""
     heuristic_share: float = 0.1
     """Work on rounding, as a share of the tree's. A poor incumbent makes the tree grow."""
+    rounding_patience: float = 5.0
+    """After this many roundings in a row that find nothing better, that share has halved."""
 
 
 PARAMETERS = NodeParameters()

@@ -6,9 +6,10 @@ import math
 
 from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, TRIANGLE
+from pyomo_qcr._engines.sdp_nodes.certificate import Certificate
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate, certificate_work
 from pyomo_qcr._engines.sdp_nodes.parameters import NodeParameters
-from pyomo_qcr._tree.bounder import Limits
+from pyomo_qcr._tree.bounder import Limits, Node
 
 _NEAR = 10
 """Within this many times the accuracy of the cutoff, the SDP may have shrunk to a point."""
@@ -20,12 +21,15 @@ class Rounds:
     """Add cuts while they look likely to prune the node. Then settle the multipliers."""
 
     def __init__(
-        self, iterate: Iterate, depth: int, root_value: float, parameters: NodeParameters
+        self, iterate: Iterate, node: Node, root_value: float, parameters: NodeParameters
     ) -> None:
         self.iterate, self._parameters = iterate, parameters
-        self._depth, self._is_root, self._root_value = depth, not depth, root_value
+        self._depth, self._is_root = node.depth, not node.depth
+        self._root_value, self._parent_value = root_value, node.estimate
         self.bound = -math.inf
         """Proved."""
+        self._best: Certificate | None = None
+        """By its estimate. Few are worth the time that a proof takes."""
         self._values: list[float] = []
         self._bounds: list[float] = []
         """After each round in which the SDP was past the cutoff."""
@@ -42,31 +46,42 @@ class Rounds:
         early = iterate.work + parameters.root_step
         late = max(early, iterate.work + certificate / parameters.certificate_share)
         for _ in deadline.steps(parameters.most_rounds - len(self._values)):
+            iterate.accuracy = self._accuracy(limits)
             self._descend()
             if self._is_finished(limits) or iterate.work >= last:
                 break
             if self._is_root and iterate.work >= (early if self._is_certified else late):
                 if not self._is_certified:
-                    self._certify()
+                    self._certify(iterate)
+                self._prove()
                 return False
         if self.bound < limits.cutoff:
             self._finish(limits.cutoff, deadline)
         return True
 
+    def _accuracy(self, limits: Limits) -> float:
+        """Far from the cutoff, it is enough to see the slowest pace that keeps a node going."""
+        value = self._values[-1] if self._values else self._parent_value
+        distance = abs(limits.cutoff - value) if math.isfinite(value) else math.inf
+        return max(limits.accuracy, distance / self._parameters.root_horizon)
+
     def _finish(self, cutoff: float, deadline: Deadline) -> None:
         """Prove what the node can, if its bound is likely to be the one that is reported."""
-        iterate = self.iterate
         if self._is_root:
             for _ in deadline.steps(_ROOT_WINDOW):
-                self._settle()
+                self._settle(self.iterate)
+            self._certify(self.iterate)
         elif self._heads_a_large_subtree(cutoff):
             # Branching and the children gain more from the state before it has settled.
-            self.iterate = iterate.copy()
+            settled = self.iterate.copy()
             for turn in deadline.steps(2 * _ROOT_WINDOW):
-                self.iterate.penalty_factor = max(self._parameters.least_penalty_factor, 0.5**turn)
-                self._settle()
-        self._certify()
-        iterate.work, self.iterate = self.iterate.work, iterate
+                settled.penalty_factor = max(self._parameters.least_penalty_factor, 0.5**turn)
+                self._settle(settled)
+            self._certify(settled)
+            self.iterate.work = settled.work
+        elif not self._is_certified:
+            self._certify(self.iterate)
+        self._prove()
 
     def _heads_a_large_subtree(self, cutoff: float) -> bool:
         """At the pace of its ancestors. In a tree that ends, hardly any node does."""
@@ -78,7 +93,7 @@ class Rounds:
     def _descend(self) -> None:
         iterate, parameters, number = self.iterate, self._parameters, len(self._values)
         if self._is_settling:
-            self._settle()
+            self._settle(iterate)
         else:
             if number:
                 iterate.separate(self._largest_cut())
@@ -97,14 +112,19 @@ class Rounds:
         is_large = self.iterate.local.order >= parameters.large_order
         return HEPTAGON if is_large and is_late else PENTAGON
 
-    def _settle(self) -> None:
+    def _settle(self, iterate: Iterate) -> None:
         parameters = self._parameters
-        self.iterate.descend(parameters.settling_penalty, 1, parameters.updates * parameters.steps)
+        iterate.descend(parameters.settling_penalty, 1, parameters.updates * parameters.steps)
 
-    def _certify(self) -> float:
-        latest, self._is_certified = self.iterate.bound(), True
-        self.bound = max(self.bound, latest)
+    def _certify(self, iterate: Iterate) -> Certificate:
+        latest, self._is_certified = iterate.certificate(), True
+        if self._best is None or latest.estimate > self._best.estimate:
+            self._best = latest
         return latest
+
+    def _prove(self) -> None:
+        if self._best is not None:
+            self.bound, self._best = max(self.bound, self._best.bound), None
 
     def _is_finished(self, limits: Limits) -> bool:
         """Whether the node is pruned, or had better branch."""
@@ -117,7 +137,10 @@ class Rounds:
         is_in_doubt = self._was_settling or (self._is_root and self._bounds)
         if iterate.value < cutoff and not is_in_doubt:
             return not self._is_on_pace(cutoff)
-        latest = self._certify()
+        certificate = self._certify(iterate)
+        if (latest := certificate.estimate) >= cutoff:
+            latest = certificate.bound
+            self._prove()
         self._bounds.append(max([latest, *self._bounds[-1:]]))
         iterate.penalty_factor = max(parameters.least_penalty_factor, iterate.penalty_factor / 1.5)
         self._is_settling = iterate.value - cutoff >= parameters.lead * (cutoff - latest)
@@ -151,7 +174,7 @@ class Rounds:
         iterate, values = self.iterate, self._values
         is_due = len(values) % 2 == 0 and len(values) > _ROOT_WINDOW
         if is_due and iterate.penalty_factor < self._parameters.most_penalty_factor:
-            lag = iterate.value - self._certify()
+            lag = iterate.value - self._certify(iterate).estimate
             gain, gap = values[-1] - values[-3], cutoff - values[-1]
             earlier = values[-3] - values[-5] if len(values) > 4 else math.inf
             # A value that rises at an even pace is held back by the stride, and not by its cuts.

@@ -6,7 +6,6 @@ norm as the next multipliers w. Each row's penalty is in its scale. A step needs
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +17,11 @@ from pyomo_qcr._backends.sdp.builtin.products import (
     SparseProducts,
     are_products_ready,
 )
+from pyomo_qcr._backends.sdp.builtin.quasi_newton import QuasiNewton, are_steps_ready
 from pyomo_qcr._core.arrays import Floats, Ints, sums
 from pyomo_qcr._core.clock import Deadline
-from pyomo_qcr._core.compiled import in_place_kernel
+from pyomo_qcr._core.compiled import approximate_kernel
 
-_MEMORY = 3
 _BACKTRACKS = 8
 _COST_CURVATURE, _SLACK_CURVATURE = 1.2, 0.7
 """Times the length of a row of the cost, or of the Lagrangian, these stand for its curvature."""
@@ -53,7 +52,7 @@ class Descent:
     """Of Y, that each evaluation computed."""
 
 
-@in_place_kernel
+@approximate_kernel
 def _add_rows(
     starts: Ints,
     places: Ints,
@@ -64,22 +63,24 @@ def _add_rows(
     slack: Floats,
 ) -> None:
     """Add each row's value to its dual, and then that multiple of the row to the slack matrix."""
+    # In two passes, each matrix has the fastest cache to itself.
     for row in range(len(duals)):
         dual = duals[row]
         for term in range(starts[row], starts[row + 1]):
             dual += coefficients[term] * moments[places[term]]
-        duals[row] = dual = max(dual, floor[row])
-        if dual != 0:
+        duals[row] = max(dual, floor[row])
+    for row in range(len(duals)):
+        weight = duals[row]
+        if weight != 0:
             for term in range(starts[row], starts[row + 1]):
-                slack[places[term]] += dual * coefficients[term]
+                slack[places[term]] += weight * coefficients[term]
 
 
 def is_descent_ready(deadline: Deadline) -> bool:
     """Wait for the compiler, but not past the deadline. Only single precision is compiled."""
     indices, numbers = np.zeros(0, dtype=np.uint32), np.zeros(0, dtype=np.float32)
-    return _add_rows.ready(deadline, indices, indices, *[numbers] * 5) and are_products_ready(
-        deadline
-    )
+    is_ready = _add_rows.ready(deadline, indices, indices, *[numbers] * 5)
+    return is_ready and are_products_ready(deadline) and are_steps_ready(deadline)
 
 
 class AugmentedLagrangian:
@@ -91,7 +92,7 @@ class AugmentedLagrangian:
         self._adjoint, self._square_cost = rows.matrix.T, cost
         self._cost = np.triu(2 * cost).ravel()
         self._cost[:: len(cost) + 1] /= 2
-        self._products: DenseProducts | SparseProducts = DenseProducts(cost)
+        self._products: DenseProducts | SparseProducts = DenseProducts(cost, self._is_compiled)
         self._entries, places = cost.size // 2, rows.matrix.indices
         if self._is_compiled:
             is_read = self._cost != 0
@@ -104,20 +105,19 @@ class AugmentedLagrangian:
                 )
         # Unsigned indices spare the kernel a test for negative ones.
         self._pattern = rows.matrix.indptr.astype(np.uint32), places.astype(np.uint32)
-        self._dot, self._axpy = get_blas_funcs(("dot", "axpy"), (cost,))
+        self._dot = get_blas_funcs("dot", (cost,))
         self._noise = 8 * float(np.finfo(cost.dtype).eps)
         self._evaluations = 0
 
     def descend(self, vectors: Floats, multipliers: Floats, updates: int, steps: int) -> Descent:
         """The columns of ``vectors`` should be orthogonal, so that each can be scaled by itself."""
-        dot, scaling = self._dot, self._scaling(vectors, multipliers)
-        point, length, value = self._projected(vectors.ravel()), 0.5, -np.inf
-        history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+        method = QuasiNewton(self._scaling(vectors, multipliers), self._is_compiled)
+        point, value = self._projected(vectors.ravel()), -np.inf
         for _ in range(updates):
             shift = multipliers + self._rows.constant
             level, gradient, duals = self._evaluate(point, shift)
             for _ in range(steps):
-                step = self._step(gradient, history, scaling, length)
+                step = self._projected(method.step(gradient))
                 for _ in range(_BACKTRACKS):
                     trial = self._evaluate(moved := point + step, shift)
                     if trial[0] <= level + self._noise * abs(level):
@@ -125,12 +125,9 @@ class AugmentedLagrangian:
                     step *= 0.25
                 else:
                     break
-                change = trial[1] - gradient
-                if (curvature := dot(step, change)) > 1e-25:
-                    history.append((step, change, 1 / curvature))
-                    length = curvature / (dot(change, change * scaling) + 1e-30)
+                method.learn(step, gradient, trial[1])
                 point, (level, gradient, duals) = moved, trial
-            value, multipliers = level - dot(multipliers, multipliers) / 2, duals
+            value, multipliers = level - self._dot(multipliers, multipliers) / 2, duals
         return Descent(
             point.reshape(vectors.shape), multipliers, value, self._evaluations, self._entries
         )
@@ -150,23 +147,6 @@ class AugmentedLagrangian:
         gradient = self._products.gradient(slack, vectors)
         level = self._dot(self._cost, moments) + self._dot(duals, duals) / 2
         return level, self._projected(gradient.ravel()), duals
-
-    def _step(
-        self,
-        gradient: Floats,
-        history: deque[tuple[Floats, Floats, float]],
-        scaling: Floats,
-        length: float,
-    ) -> Floats:
-        dot, axpy, step, shares = self._dot, self._axpy, -gradient, []
-        for move, change, inverse in reversed(history):
-            shares.append(inverse * dot(move, step))
-            axpy(change, step, a=-shares[-1])
-        step *= scaling
-        step *= length
-        for move, change, inverse in history:
-            axpy(move, step, a=shares.pop() - inverse * dot(change, step))
-        return self._projected(step)
 
     def _projected(self, flat: Floats) -> Floats:
         if not self._normals.size:

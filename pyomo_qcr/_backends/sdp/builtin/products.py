@@ -10,14 +10,15 @@ from scipy.linalg import get_blas_funcs
 
 from pyomo_qcr._core.arrays import Floats, Ints
 from pyomo_qcr._core.clock import Deadline
-from pyomo_qcr._core.compiled import Kernel
+from pyomo_qcr._core.compiled import approximate_kernel, long_kernel
 
 
 class DenseProducts:
     """Entry (i, j) is at ``i * order + j``. Transposes spare BLAS a copy."""
 
-    def __init__(self, like: Floats) -> None:
-        self._syrk, self._symm = get_blas_funcs(("syrk", "symm"), (like,))
+    def __init__(self, like: Floats, compiled: bool) -> None:
+        self._syrk, self._symm, self._gemm = get_blas_funcs(("syrk", "symm", "gemm"), (like,))
+        self._is_compiled = compiled
 
     def moments(self, vectors: Floats) -> Floats:
         return np.asarray(self._syrk(1.0, vectors.T, trans=1, lower=1).T.ravel())
@@ -25,9 +26,12 @@ class DenseProducts:
     def gradient(self, weights: Floats, vectors: Floats) -> Floats:
         """Of ``weights @ moments(vectors)``. It overwrites the weights."""
         order = len(vectors)
+        matrix = weights.reshape(order, order)
+        if self._is_compiled:  # BLAS is slower to read one triangle than we are to fill the other
+            _add_transpose(matrix)
+            return np.asarray(self._gemm(1.0, vectors.T, matrix.T).T)
         weights[:: order + 1] *= 2
-        matrix = weights.reshape(order, order).T
-        return np.asarray(self._symm(1.0, matrix, vectors.T, side=1, lower=1).T)
+        return np.asarray(self._symm(1.0, matrix.T, vectors.T, side=1, lower=1).T)
 
 
 class SparseProducts:
@@ -40,12 +44,12 @@ class SparseProducts:
 
     def moments(self, vectors: Floats) -> Floats:
         moments = np.empty(len(self._columns), dtype=np.float32)
-        _moments(self._starts, self._columns, vectors, moments)
+        _fill_moments(self._starts, self._columns, vectors, moments)
         return moments
 
     def gradient(self, weights: Floats, vectors: Floats) -> Floats:
         gradient = np.zeros_like(vectors)
-        _gradient(self._starts, self._columns, weights, vectors, gradient)
+        _add_gradient(self._starts, self._columns, weights, vectors, gradient)
         return gradient
 
 
@@ -53,10 +57,22 @@ def are_products_ready(deadline: Deadline) -> bool:
     """Wait for the compiler, but not past the deadline."""
     indices, flat = np.zeros(0, dtype=np.uint32), np.zeros(0, dtype=np.float32)
     matrix = np.zeros((2, 2), dtype=np.float32)
-    is_ready = _moments.ready(deadline, indices, indices, matrix, flat)
-    return is_ready and _gradient.ready(deadline, indices, indices, flat, matrix, matrix)
+    return (
+        _add_transpose.ready(deadline, matrix)
+        and _fill_moments.ready(deadline, indices, indices, matrix, flat)
+        and _add_gradient.ready(deadline, indices, indices, flat, matrix, matrix)
+    )
 
 
+@long_kernel
+def _add_transpose(upper: Floats) -> None:
+    for i in range(len(upper)):
+        for j in range(i):
+            upper[i, j] = upper[j, i]
+        upper[i, i] *= 2
+
+
+@approximate_kernel
 def _fill_moments(starts: Ints, columns: Ints, vectors: Floats, moments: Floats) -> None:
     for i in range(len(vectors)):
         for entry in range(starts[i], starts[i + 1]):
@@ -66,6 +82,7 @@ def _fill_moments(starts: Ints, columns: Ints, vectors: Floats, moments: Floats)
             moments[entry] = total
 
 
+@approximate_kernel
 def _add_gradient(
     starts: Ints, columns: Ints, weights: Floats, vectors: Floats, gradient: Floats
 ) -> None:
@@ -77,8 +94,3 @@ def _add_gradient(
                     gradient[i, k] += weight * vectors[j, k]
                 for k in range(vectors.shape[1]):
                     gradient[j, k] += weight * vectors[i, k]
-
-
-# No proof rests on these sums, so the compiler may reorder them to use vector instructions.
-_moments = Kernel(_fill_moments, _nrt=False, fastmath=True)
-_gradient = Kernel(_add_gradient, _nrt=False, fastmath=True)
