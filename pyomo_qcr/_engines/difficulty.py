@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum
 
+from pyomo_qcr._core.capabilities import Capabilities
 from pyomo_qcr._engines.job import Job
 
 
@@ -61,9 +62,13 @@ def solver_seconds(job: Job) -> float:
     structure = job.unexpanded_structure
     problem = structure.problem
     is_general = problem.is_integer & (problem.upper - problem.lower > 1)
-    size = min(len(structure.multiplied) + is_general[structure.multiplied].sum(), 1000)
-    growth = 2.0 ** ((size - SOLVER.easy_size) / SOLVER.doubling)
-    return float(SOLVER.easy_seconds * job.options.capabilities.slowness * growth)
+    binaries = len(structure.multiplied) + int(is_general[structure.multiplied].sum())
+    return dense_seconds(binaries, job.options.capabilities)
+
+
+def dense_seconds(binaries: int, solver: Capabilities) -> float:
+    growth = 2.0 ** ((min(binaries, 1000) - SOLVER.easy_size) / SOLVER.doubling)
+    return float(SOLVER.easy_seconds * solver.slowness * growth)
 
 
 def is_left_to_the_solver(job: Job) -> bool:

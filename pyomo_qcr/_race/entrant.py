@@ -209,7 +209,7 @@ class Entrant:
 
     @property
     def _can_prove(self) -> bool:
-        return not (self.solver.name.startswith("scip") and self._has_unbounded_integers)
+        return not (self.solver.needs_bounded_integers and self._has_unbounded_integers)
 
     @cached_property
     def _has_unbounded_integers(self) -> bool:

@@ -12,6 +12,13 @@ class RaceParameters:
     In our own process a longer one is lost, since no solver is resumed."""
     second_opinion: float = 0.5
     """Seconds that our search has before that, where the solver's proof alone is in doubt."""
+    head_start: float = 5.0
+    """Seconds that our search has in place of that first attempt, on a model that favours it. It
+    is the most that a wrong guess can cost."""
+    hopeless_seconds: float = 60.0
+    """A solver that is expected to need this long would gain nothing from those seconds."""
+    largest_for_a_head_start: int = 300
+    """With more variables, even our root outlasts them."""
     most_terms_in_process: int = 15_000
     """On a larger model a solver can overrun the first attempt, or be slow to free its memory."""
     turn: float = 0.15

@@ -13,11 +13,13 @@ from dataclasses import replace
 from pyomo_qcr._backends.mip.options import Limits
 from pyomo_qcr._backends.mip.session import Termination
 from pyomo_qcr._backends.mip.solvers import MipSolver
+from pyomo_qcr._core.capabilities import ANY, TARGETS
 from pyomo_qcr._core.clock import Deadline, Gate, Stopwatch
 from pyomo_qcr._prepare.bounds import RefutedError
 from pyomo_qcr._race import parameters
 from pyomo_qcr._race.entrant import Entrant, Field
 from pyomo_qcr._race.formulation import Formulation
+from pyomo_qcr._race.head_start import favours_our_search
 from pyomo_qcr._race.referee import Referee
 from pyomo_qcr._race.searcher import Searcher, Work
 from pyomo_qcr._race.shares import Account, Cores, weigh
@@ -67,9 +69,7 @@ class Race:
             try:
                 if solvers:
                     self._entrants.append(Entrant(original, solvers, self._field))
-                    if work is not None and self._referee.needs_a_second_opinion:
-                        self._search_first(work)
-                    self._first_attempt(self._entrants[0])
+                    self._open(self._entrants[0], work)
                 self._take_turns(work)
             except KeyboardInterrupt:
                 is_interrupted = True
@@ -78,6 +78,19 @@ class Race:
             return Termination.INTERRUPTED
         self._review()
         return self._termination() or Termination.UNPROVED
+
+    def _open(self, entrant: Entrant, work: Work | None) -> None:
+        """Before they take turns, whoever is likely to end the solve soon has it alone."""
+        capabilities = TARGETS.get(entrant.solver.name, ANY)
+        if work is not None and favours_our_search(self._state.problem, capabilities):
+            self._set_up_search(work)
+            assert self._searcher is not None
+            seconds = min(parameters.PARAMETERS.head_start, self._deadline.remaining / 2)
+            self._searcher.account.charged = -seconds
+            return
+        if work is not None and self._referee.needs_a_second_opinion:
+            self._search_first(work)
+        self._first_attempt(entrant)
 
     def _first_attempt(self, entrant: Entrant) -> None:
         numbers = parameters.PARAMETERS
@@ -141,6 +154,7 @@ class Race:
         return live
 
     def _choose(self, live: Sequence[Entrant | Searcher], cores: Cores) -> list[Entrant | Searcher]:
+        self._end_a_fruitless_head_start()
         accounts, first = [each.account for each in live], live[0]
         is_original = isinstance(first, Entrant) and not first.formulation.is_rewritten
         trailing = [each.account for each in live if self._trails(each, accounts)]
@@ -155,6 +169,13 @@ class Race:
             for account in accounts:
                 account.charged = 0.0
         return order[: cores.at_once]
+
+    def _end_a_fruitless_head_start(self) -> None:
+        if (searcher := self._searcher) is None:
+            return
+        is_late = searcher.account.seconds >= parameters.PARAMETERS.second_opinion
+        if searcher.has_poor_forecast or (is_late and self._state.point is None):
+            searcher.account.charged = max(searcher.account.charged, 0.0)
 
     def _trails(self, contestant: Entrant | Searcher, accounts: Sequence[Account]) -> bool:
         if isinstance(contestant, Searcher):

@@ -5,13 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_qcr._core.arrays import mask_of
-from pyomo_qcr._core.dense import cholesky
+from pyomo_qcr._core.curvature import STRICTLY_CONVEX, Blocks
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.propagation import implied_bounds
-
-_FLAT = 1e-9
-"""A smaller share of the largest curvature counts as none."""
-_MOST_TO_FACTOR = 2000
 
 
 def multiplies_unbounded_integers(problem: Problem) -> bool:
@@ -23,8 +19,7 @@ def multiplies_unbounded_integers(problem: Problem) -> bool:
     if np.isfinite(problem.upper - problem.lower)[is_multiplied].all():
         return False
     lower, upper = implied_bounds(problem) or (problem.lower, problem.upper)
-    unbounded = np.flatnonzero(is_multiplied & np.isinf(upper - lower))
-    if not 0 < len(unbounded) <= _MOST_TO_FACTOR:
-        return bool(len(unbounded))
-    curvature = problem.objective.sparse_matrix(problem.size)[unbounded][:, unbounded].toarray()
-    return cholesky(curvature - _FLAT * np.abs(curvature).max() * np.eye(len(unbounded))) is None
+    is_open = is_multiplied & np.isinf(upper - lower)
+    products = problem.objective.products
+    among = products.where(is_open[products.i] & is_open[products.j])
+    return len(among.support) < is_open.sum() or not Blocks(among).curved(STRICTLY_CONVEX).all()

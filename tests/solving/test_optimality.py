@@ -9,7 +9,10 @@ import pytest
 from benchmarks import generators
 from benchmarks.fuzz.models.penalties import penalty_model
 from benchmarks.fuzz.models.scales import large_number_model
+from pyomo_qcr._core.options import Options
+from pyomo_qcr._pyomo.read import read
 from pyomo_qcr._race.parameters import PARAMETERS
+from pyomo_qcr._race.unbounded import multiplies_unbounded_integers
 from tests.solving import faulty
 from tests.solving.calls import SOLVERS, condition, notes, qcr
 from tests.support.oracle import optimum_by_enumeration
@@ -176,6 +179,22 @@ def test_tight_tolerances_stay_above_the_rounding_of_a_big_m():
     results = pyo.SolverFactory("qcr").solve(model, mip_solver="gurobi", rel_gap=0, abs_gap=1e-3)
     assert condition(results) == "optimal"
     assert pyo.value(model.objective) == pytest.approx(-9.5)
+
+
+@pytest.mark.parametrize(
+    ("cost", "can_run_off"),
+    [
+        (lambda x, y, z: x**2 + y**2 + x * y - z**2, False),
+        (lambda x, y, z: x + y + z**2, False),
+        (lambda x, y, z: (x - y) ** 2 + z, True),
+        (lambda x, y, z: x**2 + y * z, True),
+    ],
+)
+def test_only_a_strictly_convex_cost_holds_unbounded_integers(cost, can_run_off):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), domain=pyo.Integers, bounds={0: (0, None), 1: (0, None), 2: (0, 3)})
+    model.cost = pyo.Objective(expr=cost(*model.x.values()))
+    assert multiplies_unbounded_integers(read(model, Options()).problem) == can_run_off
 
 
 def test_scips_false_proof_on_unbounded_integers_is_not_passed_on():

@@ -29,6 +29,8 @@ class MipSolver:
     resolution: float = 1e-9
     """It can miss a difference in cost of this share of a term in integers. SCIP's is its
     ``numerics/epsilon``, and it does lose the optimum of a penalty QUBO from there on."""
+    needs_bounded_integers: bool = False
+    """Whether its proofs can be wrong where multiplied integers are unbounded."""
     require_supported: Callable[[Any], None] = _takes_anything
     """Refuses a kind of instance that it cannot take, though it may take the rewritten one."""
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -39,7 +41,15 @@ OWN_INTERFACES = {
     "gurobi": MipSolver(
         "gurobi", gurobi.solve, gurobi.knows, gurobi.require_usable, True, resolution=1e-12
     ),
-    "scip": MipSolver("scip", scip.solve, scip.knows, scip.require_usable, True, is_parallel=False),
+    "scip": MipSolver(
+        "scip",
+        scip.solve,
+        scip.knows,
+        scip.require_usable,
+        True,
+        is_parallel=False,
+        needs_bounded_integers=True,
+    ),
 }
 """The best first."""
 HIGHS = MipSolver("highs", highs.solve, lambda _: False, lambda *_: None, is_parallel=False)

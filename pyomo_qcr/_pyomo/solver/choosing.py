@@ -82,6 +82,7 @@ def _solver(name: str, instance: Any, sign: float) -> MipSolver:
     if own is not None:
         return replace(own, solve=solve, require_usable=require_usable, has_callbacks=False)
     solver = MipSolver(name, solve, lambda option: "/" not in option, require_usable)
+    solver = replace(solver, needs_bounded_integers="scip" in name)
     return replace(solver, require_supported=_require_no_products) if "highs" in name else solver
 
 
