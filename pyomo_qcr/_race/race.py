@@ -42,7 +42,7 @@ class Race:
         self._field = Field(referee, limits, deadline, self._woken.set, self._note)
         self._entrants: list[Entrant] = []
         """The first has the original. A second has the rewritten model."""
-        self._gate = Gate(watch)
+        self._gate, self._cores = Gate(watch), Cores(limits.threads, limits.threads, 1)
         self._searcher: Searcher | None = None
         self._target: MipSolver | None = None
         """The solver that the rewritten model is for."""
@@ -83,10 +83,8 @@ class Race:
         """Before they take turns, whoever is likely to end the solve soon has it alone."""
         capabilities = TARGETS.get(entrant.solver.name, ANY)
         if work is not None and favours_our_search(self._state.problem, capabilities):
-            self._set_up_search(work)
-            assert self._searcher is not None
             seconds = min(parameters.PARAMETERS.head_start, self._deadline.remaining / 2)
-            self._searcher.account.charged = -seconds
+            self._set_up_search(work).account.charged = -seconds
             return
         if work is not None and self._referee.needs_a_second_opinion:
             self._search_first(work)
@@ -106,37 +104,35 @@ class Race:
 
     def _search_first(self, work: Work) -> None:
         """So that we hold good points to test the solver's proof against, however soon it comes."""
-        self._set_up_search(work)
-        searcher, seconds = self._searcher, parameters.PARAMETERS.second_opinion
-        assert searcher is not None
+        searcher, seconds = self._set_up_search(work), parameters.PARAMETERS.second_opinion
         searcher.resume()
         while self._termination() is None and searcher.is_running:
             self._tick(_TICK)
             if searcher.account.seconds >= seconds or searcher.has_poor_forecast:
                 searcher.suspend()
 
-    def _set_up_search(self, work: Work | None) -> Cores:
-        threads = self._limits.threads
-        if work is None or not self._entrants:
-            cores = Cores(threads, threads, 1)
-        else:
+    def _set_up_search(self, work: Work) -> Searcher:
+        if self._searcher is not None:
+            return self._searcher
+        if self._entrants:
             self._target = self._entrants[0].solver
-            cores = Cores.split(threads, self._target.is_parallel)
-            self._entrants[0].threads = cores.for_solver
-        if work is not None and self._searcher is None:
-            steps = work(replace(self._deadline, gate=self._gate), cores.for_search, self._target)
-            self._searcher = Searcher(steps, self._gate, self._woken.set)
-        return cores
+            self._cores = Cores.split(self._limits.threads, self._target.is_parallel)
+        steps = work(replace(self._deadline, gate=self._gate), self._cores, self._target)
+        self._searcher = Searcher(steps, self._gate, self._woken.set)
+        return self._searcher
 
     def _take_turns(self, work: Work | None) -> None:
         if self._termination() is not None:
             return
-        cores = self._set_up_search(work)
+        if work is not None:
+            self._set_up_search(work)
+        for entrant in self._entrants:
+            entrant.threads = self._cores.for_solver
         chosen: list[Entrant | Searcher] = []
         turn = Deadline(-math.inf)
         while self._termination() is None and (live := self._live()):
             if turn.passed or any(each.is_out for each in chosen):
-                chosen = self._choose(live, cores)
+                chosen = self._choose(live)
                 turn = Deadline.after(parameters.PARAMETERS.turn)
             self._tick(_TICK if self._hand_over(chosen, live) else _HANDOVER)
             self._enter_rewritten()
@@ -153,13 +149,18 @@ class Race:
             return [] if self._patience.passed else live
         return live
 
-    def _choose(self, live: Sequence[Entrant | Searcher], cores: Cores) -> list[Entrant | Searcher]:
+    def _choose(self, live: Sequence[Entrant | Searcher]) -> list[Entrant | Searcher]:
         self._end_a_fruitless_head_start()
-        accounts, first = [each.account for each in live], live[0]
+        accounts, first, cores = [each.account for each in live], live[0], self._cores
         is_original = isinstance(first, Entrant) and not first.formulation.is_rewritten
         trailing = [each.account for each in live if self._trails(each, accounts)]
         weigh(accounts[0] if is_original else None, accounts[is_original:], trailing)
         order = sorted(live, key=lambda each: each.account.charged)
+        if cores.spare is not None:
+            leaders = [each for each in live if each.account not in trailing]
+            cores.spare.is_lent = cores.spare.is_wanted and leaders == [self._searcher]
+            if cores.spare.is_lent:
+                return order[:1]
         if cores.search_never_waits:
             order.sort(key=lambda each: each is not self._searcher)
             if order[0] is not self._searcher:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from pyomo_qcr._backends.mip.solvers import MipSolver
 from pyomo_qcr._core.clock import Cancelled, Deadline, Gate
 from pyomo_qcr._race.formulation import Formulation
-from pyomo_qcr._race.shares import Account
+from pyomo_qcr._race.shares import Account, Cores
 
-Work = Callable[[Deadline, int | None, MipSolver | None], Iterator[Formulation | None]]
+Work = Callable[[Deadline, Cores, MipSolver | None], Iterator[Formulation | None]]
 """The search, given its deadline, its cores and the solver to write for. It yields once, when its
 forecast is poor, with the rewritten model if there is one. It then goes on."""
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from pyomo_qcr._core.processes import usable_cores
 from pyomo_qcr._race import parameters
+from pyomo_qcr._state.context import SpareCore
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,15 @@ class Cores:
     """How many of the search and the solvers run at one time."""
     search_never_waits: bool = False
     """Its worker processes would not stop when it does, so it keeps its cores."""
+    spare: SpareCore | None = None
+    """With only two cores, the solver's would otherwise be half of them."""
 
     @classmethod
     def split(cls, threads: int | None, is_solver_parallel: bool) -> Cores:
         if threads is None:
             return cls(None, None, min(2, usable_cores()))
         if threads <= 2:
-            return cls(1, 1, threads)
+            return cls(1, 1, threads, spare=SpareCore() if threads == 2 else None)
         for_solver = threads - threads // 2 if is_solver_parallel else 1
         return cls(threads - for_solver, for_solver, 2, search_never_waits=True)
 

@@ -60,7 +60,7 @@ class Search:
         """``start`` need not be feasible, and may hold NaN: each component takes what it can."""
         self._problem, self._names, self._is_shared = problem, names, is_shared
         self._state, self._context, self._start = state, context, start
-        self._workers = Workers(context.options.executor, context.options.threads, context.deadline)
+        self._workers = Workers(context)
         self._squares = squares
         self.jobs: list[Job] = []
         self._searches: list[Iterator[Step]] = []

@@ -10,6 +10,14 @@ from pyomo_qcr._core.options import Options
 from pyomo_qcr._state.log import Log
 
 
+@dataclass(eq=False)
+class SpareCore:
+    """The MIP solver's core, which a tree may borrow while that solver is far behind."""
+
+    is_wanted: bool = False
+    is_lent: bool = False
+
+
 @dataclass(frozen=True)
 class Context:
     options: Options
@@ -20,6 +28,7 @@ class Context:
     log: Log
     is_raced: bool = False
     """Whether a MIP solver runs beside us. Then we need not guess how soon it would finish."""
+    spare_core: SpareCore | None = None
 
     @property
     def aims_at_no_gap(self) -> bool:

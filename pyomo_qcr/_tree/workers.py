@@ -15,6 +15,7 @@ from typing import Any
 import psutil
 
 from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._state.context import Context
 from pyomo_qcr._tree.bounder import Outcome
 from pyomo_qcr._tree.task import Task, explore, explore_in_a_worker
 
@@ -38,9 +39,12 @@ class Workers:
     the tasks that the others have no room for, and all of them until the others have started.
     """
 
-    def __init__(self, executor: Executor | None, count: int | None, deadline: Deadline) -> None:
-        self._executor, self._deadline = executor, deadline
-        self._count = count or (1 if executor is None else _capacity(executor))
+    def __init__(self, context: Context) -> None:
+        executor, self._deadline = context.options.executor, context.deadline
+        self._executor: Executor | None = executor
+        self._spare = context.spare_core if executor is None else None
+        self._cores = context.options.threads or (1 if executor is None else _capacity(executor))
+        self._count = self._cores + (self._spare is not None)
         self._pools_left = _POOLS if executor is None and self._count > 1 else 0
         self._own_pool: Any = None
         self._warm_ups: list[Future[bytes]] = []
@@ -60,6 +64,8 @@ class Workers:
                 future.cancel()
         self._futures.clear()
         self._backlog.clear()
+        if self._spare is not None:
+            self._spare.is_wanted = False
         if self._own_pool is not None:
             self._own_pool.shutdown(kill_workers=is_hurried)
             self._executor = self._own_pool = None
@@ -82,7 +88,7 @@ class Workers:
     @property
     def cores_here(self) -> int:
         """How many cores this process may keep busy. It has them all until a tree needs them."""
-        return 1 if self.is_parallel else self._count
+        return 1 if self.is_parallel else self._cores
 
     @property
     def has_own_processes(self) -> bool:
@@ -91,7 +97,9 @@ class Workers:
 
     def spread(self) -> None:
         """Start our own processes, if we are to have any. Loky's need no ``__main__`` guard."""
-        if self._executor is None and self._pools_left:
+        if self._spare is not None:
+            self._spare.is_wanted = self.is_parallel or self._pools_left > 0
+        if self._executor is None and self._pools_left and self._has_its_cores:
             from loky import ProcessPoolExecutor
 
             self._pools_left -= 1
@@ -126,8 +134,12 @@ class Workers:
         del self._futures[task]
         return self._outcome_of(task, future)
 
+    @property
+    def _has_its_cores(self) -> bool:
+        return self._spare is None or self._spare.is_lent
+
     def _hand_out(self) -> None:
-        room = len(self._backlog)
+        room = len(self._backlog) if self._has_its_cores else 0
         if self._own_pool is not None:
             started = sum(future.done() for future in self._warm_ups)
             busy = sum(not future.done() for future in self._futures.values())

@@ -17,9 +17,13 @@ import pytest
 from benchmarks import generators
 from pyomo_qcr._core.clock import Cancelled, Deadline, Gate, Stopwatch
 from pyomo_qcr._pyomo.solver.own_search import OwnSearch
+from pyomo_qcr._race.entrant import Entrant
 from pyomo_qcr._race.formulation import QuadraticFormulation
 from pyomo_qcr._race.parameters import PARAMETERS
+from pyomo_qcr._race.race import Race
 from pyomo_qcr._race.shares import Account, Cores, weigh
+from pyomo_qcr._tree.parameters import PARAMETERS as TREE
+from pyomo_qcr._tree.workers import Workers
 from tests.solving import faulty
 from tests.solving.calls import SOLVERS, condition, notes, qcr
 from tests.support.oracle import optimum_by_enumeration
@@ -266,3 +270,23 @@ def test_time_follows_progress():
     assert not after([100] * 6).is_far_behind(100.1, 100)  # a claim can pass the incumbent
     weigh(closing, [ours, stuck], [stuck])
     assert closing.weight > ours.weight + stuck.weight > ours.weight > stuck.weight > 0
+
+
+@pytest.mark.parametrize("is_behind", [True, False])
+def test_a_tree_borrows_the_second_core_only_from_a_solver_far_behind(
+    is_behind, weak_root, tune, monkeypatch
+):
+    sent, send = [], Workers._send
+
+    def record(workers, task):
+        sent.append(task)
+        return send(workers, task)
+
+    tune(TREE, work_before_workers=0.0)
+    monkeypatch.setattr(Workers, "_send", record)
+    monkeypatch.setattr(
+        Race, "_trails", lambda _, each, __: is_behind and isinstance(each, Entrant)
+    )
+    results = qcr(hard(), mip_solver="scip", threads=2, time_limit=3)
+    assert results.report.nodes > 10
+    assert bool(sent) == is_behind

@@ -12,6 +12,7 @@ from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._pyomo.read import Source
 from pyomo_qcr._pyomo.squares import visible_squares
 from pyomo_qcr._race.formulation import Formulation, QuadraticFormulation
+from pyomo_qcr._race.shares import Cores
 from pyomo_qcr._reformulate.reformulation import Copies
 from pyomo_qcr._reformulate.solver_options import solver_options
 from pyomo_qcr._solve.search import Search
@@ -28,16 +29,16 @@ class OwnSearch:
         self._given = source.values()
 
     def __call__(
-        self, deadline: Deadline, threads: int | None, solver: MipSolver | None
+        self, deadline: Deadline, cores: Cores, solver: MipSolver | None
     ) -> Iterator[Formulation | None]:
         source, state = self._source, self._state
         solver = None if solver is HIGHS else solver
         # With no solver nothing is written, and SCIP's target asks for the least preparation.
         target = "scip" if solver is None else solver.name if solver.name in TARGETS else "any"
-        if self._context.options.executor is not None:
-            threads = self._context.options.threads  # its workers are not the race's to share out
-        options = replace(self._context.options, target=target, threads=threads)
-        context = replace(self._context, options=options, deadline=deadline)
+        options = replace(self._context.options, target=target)
+        if options.executor is None:  # its workers are not the race's to share out
+            options = replace(options, threads=cores.for_search)
+        context = replace(self._context, options=options, deadline=deadline, spare_core=cores.spare)
         start = self._given if state.point is None else state.point
         squares = visible_squares(source)
         search = Search(source.problem, source, source.is_shared, state, context, start, squares)
