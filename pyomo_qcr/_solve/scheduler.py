@@ -20,7 +20,7 @@ class SchedulerParameters:
 
     rival_share: float = 0.15
     """For an engine whose forecast is worse. Forecasts are rough, so it is not none."""
-    heuristic_share: float = 0.1
+    heuristic_share: float = 0.05
     """While a proof is in reach. A poor incumbent makes every tree larger."""
     hopeless_heuristic_share: float = 3.0
     """Where none is, a better point is what the user can still gain."""

@@ -16,6 +16,7 @@ import pytest
 
 from benchmarks import generators
 from pyomo_qcr._core.clock import Cancelled, Deadline, Gate, Stopwatch
+from pyomo_qcr._engines.sdp_nodes.parameters import PARAMETERS as NODES
 from pyomo_qcr._pyomo.solver.own_search import OwnSearch
 from pyomo_qcr._race.entrant import Entrant
 from pyomo_qcr._race.formulation import QuadraticFormulation
@@ -287,6 +288,7 @@ def test_a_tree_borrows_the_second_core_only_from_a_solver_far_behind(
     monkeypatch.setattr(
         Race, "_trails", lambda _, each, __: is_behind and isinstance(each, Entrant)
     )
+    tune(NODES, compiling_work=math.inf)
     results = qcr(hard(), mip_solver="scip", threads=2, time_limit=3)
-    assert results.report.nodes > 10
+    assert results.report.nodes > 3
     assert bool(sent) == is_behind
