@@ -6,11 +6,16 @@ from enum import Enum, auto
 
 from pyomo_qcr._engines.difficulty import is_sparse
 from pyomo_qcr._engines.job import Job
+from pyomo_qcr._engines.sdp_nodes.parameters import PARAMETERS as SDP_NODES
 
 _LARGEST_IF_SPARSE = 1500
 """With an explicit ``cuts``, a sparse component with rows gets a dense SDP up to this order."""
 _LARGEST_FOR_A_QUICK_ROOT = 200
-"""In a solve, a sparse QUBO past this order goes to the tree with no dense SDP before it."""
+"""In a solve, a binary component past this order may go to the trees with no dense SDP first."""
+_FEW_ROWS, _QUICK_ROOT = 12, 1.0
+"""With no more rows or work than these, the dense SDP's convex form is worth the wait."""
+_WORK_PER_CUBE, _WORK_PER_ENTRY = 2.5e-8, 4e-6
+"""The work of a dense SDP, as timed on assignments and on partitions."""
 
 
 class Kind(Enum):
@@ -67,16 +72,27 @@ def skips_dense_sdp(job: Job) -> bool:
         is_named = not options.capabilities.needs_convexity and not job.context.is_raced
         if is_named and has_rows and is_sparse(job):
             return True
-    if options.automatic and job.context.is_raced and not has_rows and _is_a_sparse_qubo(job):
-        return True  # a solve needs no form of it, and the tree's own root is sooner and stronger
+    if options.automatic and job.context.is_raced and _has_a_better_root_in_a_tree(job):
+        return True  # a solve needs no form of it
     if not job.structure.is_large_and_sparse:
         return False
     return component.order > _LARGEST_IF_SPARSE or not has_rows or options.cuts == "auto"
 
 
-def _is_a_sparse_qubo(job: Job) -> bool:
-    is_large_enough = job.component.order > _LARGEST_FOR_A_QUICK_ROOT
-    return is_large_enough and job.structure.is_binary and is_sparse(job)
+def dense_root_work(job: Job) -> float:
+    order = job.component.order
+    return _WORK_PER_CUBE * order**3 + _WORK_PER_ENTRY * order * job.problem.rows.count
+
+
+def _has_a_better_root_in_a_tree(job: Job) -> bool:
+    """Sooner and stronger, for a sparse QUBO, or where many rows slow the dense SDP."""
+    order, rows = job.component.order, job.problem.rows.count
+    if order <= _LARGEST_FOR_A_QUICK_ROOT or not job.structure.is_binary:
+        return False
+    if not rows:
+        return is_sparse(job)
+    is_slow = rows > _FEW_ROWS and dense_root_work(job) > _QUICK_ROOT
+    return is_slow and job.problem.size <= SDP_NODES.always_fits
 
 
 def _stays_nonconvex(job: Job) -> bool:

@@ -10,7 +10,7 @@ from pyomo_qcr._core.clock import Deadline
 from pyomo_qcr._core.work import Step
 from pyomo_qcr._engines.engine import Engine
 from pyomo_qcr._engines.job import Job
-from pyomo_qcr._engines.kind import Kind, kind_of, skips_dense_sdp
+from pyomo_qcr._engines.kind import Kind, dense_root_work, kind_of, skips_dense_sdp
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class LocalSearchParameters:
 
 
 PARAMETERS = LocalSearchParameters()
-_DENSE_ROOT_PER_CUBE, _DENSE_ROOT_PER_ENTRY, _SPARSE_ROOT_PER_VARIABLE = 2.5e-8, 4e-6, 5e-4
-"""The work of a root SDP, as timed on assignments, on partitions and on sparse cuts."""
+_SPARSE_ROOT_PER_VARIABLE = 5e-4
+"""The work of a low-rank root, as timed on sparse cuts."""
 _TRIAL_PER_SQUARE = 1e-4
 """Times the square of the number of variables, the work before a lack of progress counts."""
 
@@ -45,10 +45,9 @@ def needs_an_early_point(job: Job) -> bool:
 
 
 def _root_work(job: Job) -> float:
-    order = job.component.order
     if skips_dense_sdp(job):
-        return _SPARSE_ROOT_PER_VARIABLE * order
-    return _DENSE_ROOT_PER_CUBE * order**3 + _DENSE_ROOT_PER_ENTRY * order * job.problem.rows.count
+        return _SPARSE_ROOT_PER_VARIABLE * job.component.order
+    return dense_root_work(job)
 
 
 def _horizon(job: Job) -> float:
