@@ -6,7 +6,6 @@ from enum import Enum, auto
 
 from pyomo_qcr._engines.difficulty import is_sparse
 from pyomo_qcr._engines.job import Job
-from pyomo_qcr._engines.sdp_nodes.parameters import PARAMETERS as SDP_NODES
 
 _LARGEST_IF_SPARSE = 1500
 """With an explicit ``cuts``, a sparse component with rows gets a dense SDP up to this order."""
@@ -92,7 +91,7 @@ def _has_a_better_root_in_a_tree(job: Job) -> bool:
     if not rows:
         return is_sparse(job)
     is_slow = rows > _FEW_ROWS and dense_root_work(job) > _QUICK_ROOT
-    return is_slow and job.problem.size <= SDP_NODES.always_fits
+    return is_slow and not job.structure.is_mostly_linear
 
 
 def _stays_nonconvex(job: Job) -> bool:
