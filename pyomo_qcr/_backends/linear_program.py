@@ -107,3 +107,8 @@ class LinearProgram:
             return LinearSolution(None, None, status == _INFEASIBLE, status == _UNBOUNDED)
         marginals = [result.eqlin.marginals, np.minimum(result.ineqlin.marginals, 0.0)]
         return LinearSolution(result.x, -unit * np.concatenate(marginals))
+
+
+def refute_linear_rows(problem: Problem, deadline: Deadline) -> None:
+    """Raise ``InfeasibleError`` if the linear rows alone leave no point."""
+    LinearProgram(problem.without_rows(problem.rows.is_quadratic), deadline).refute()

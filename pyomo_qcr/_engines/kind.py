@@ -29,7 +29,7 @@ class Kind(Enum):
     SEMICONTINUOUS = auto()
     """Convex, with semicontinuous variables."""
     LARGE = auto()
-    """Too large or too sparse for a dense SDP."""
+    """A dense SDP would take too long, for its size or for its rows."""
     CONVEX = auto()
     """Convex, and not all binary."""
     BOUND_ONLY = auto()
@@ -91,7 +91,7 @@ def _has_a_better_root_in_a_tree(job: Job) -> bool:
     if not rows:
         return is_sparse(job)
     is_slow = rows > _FEW_ROWS and dense_root_work(job) > _QUICK_ROOT
-    return is_slow and not job.structure.is_mostly_linear
+    return is_slow and order - 1 <= job.options.max_size and not job.structure.is_mostly_linear
 
 
 def _stays_nonconvex(job: Job) -> bool:

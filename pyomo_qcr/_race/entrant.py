@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 from pyomo_qcr._backends.mip.options import Limits
@@ -26,7 +26,6 @@ from pyomo_qcr._race import parameters
 from pyomo_qcr._race.formulation import Formulation
 from pyomo_qcr._race.referee import Referee
 from pyomo_qcr._race.shares import Account
-from pyomo_qcr._race.unbounded import multiplies_unbounded_integers
 
 _SHARE_OF_GAP = 0.9
 """The solver's gap. The rest is for what its point loses when it is rounded and solved again."""
@@ -36,6 +35,7 @@ _SECONDS_TO_CHECK = 0.2
 """A point that comes at the deadline still gets this."""
 _LARGEST_SCALE_UP = 2.0**13
 """For a strict run whose cost is near 0. It brings a tolerance of 1e-6 to about 1e-10."""
+_UNBOUNDED = "its proofs can be wrong unless every multiplied integer is given bounds"
 _NO_OPTIMUM = (Termination.INFEASIBLE, Termination.UNBOUNDED, Termination.INFEASIBLE_OR_UNBOUNDED)
 
 
@@ -209,11 +209,10 @@ class Entrant:
 
     @property
     def _can_prove(self) -> bool:
-        return not (self.solver.needs_bounded_integers and self._has_unbounded_integers)
-
-    @cached_property
-    def _has_unbounded_integers(self) -> bool:
-        return multiplies_unbounded_integers(self._state.problem)
+        referee, cutoff = self._field.referee, self._field.limits.cutoff
+        if not self.solver.needs_bounded_integers:
+            return True
+        return not referee.has_unbounded_integers(math.inf if cutoff is None else cutoff)
 
     def _take_point(self, current: _Current, is_final: bool) -> float:
         if (values := current.point) is None:
@@ -274,6 +273,7 @@ class Entrant:
                     SolverFailedError("it gave no bound, so its optimum may be local")
                 )
             self._take_bound(cost)
+        self._take_bound(self.account.bound)  # its last point may be what bounds the integers
         if self.label in referee.review():
             self.refute(self.label)
         elif referee.prover is not None or self._state.is_closed:
@@ -281,8 +281,7 @@ class Entrant:
         elif cost == math.inf:
             self._doubt("its point breaks a constraint once the integers are rounded")
         elif not self._can_prove:
-            reason = "its proofs can be wrong unless every multiplied integer is given bounds"
-            self._fail(SolverFailedError(reason))
+            self._fail(SolverFailedError(_UNBOUNDED))
         elif not referee.resolves_gap(self.solver.resolution):
             reason = "at the scale of this objective, its tolerances are wider than the gap"
             self._fail(SolverFailedError(reason))
@@ -296,6 +295,8 @@ class Entrant:
         if self.formulation.is_rewritten:
             self._fail(SolverFailedError("only the original can show that there is no optimum"))
         elif termination is Termination.INFEASIBLE and cutoff is not None and state.cost >= cutoff:
+            if not self._can_prove:
+                return self._fail(SolverFailedError(_UNBOUNDED))
             self._take_bound(cutoff)
             self.verdict = Termination.OBJECTIVE_LIMIT
         elif may_be_infeasible and may_be_unbounded:

@@ -10,11 +10,16 @@ from pyomo_qcr._race import parameters
 
 
 def favours_our_search(problem: Problem, solver: Capabilities) -> bool:
-    """Many products of binaries weaken a solver's LP, and only inequalities give it good cuts."""
+    """Many products of binaries weaken a solver's LP, and rows give it cuts and propagation.
+
+    One equation that counts the variables gives it neither, and leaves us a point at once.
+    """
     numbers, structure = parameters.PARAMETERS, Structure(problem)
     if problem.size > numbers.largest_for_a_head_start or not structure.is_binary:
         return False
-    if not problem.is_equation.all() or problem.rows.is_quadratic.any():
+    rows = problem.rows
+    is_count = problem.is_equation.all() and not rows.is_quadratic.any()
+    if rows.count > 1 or not is_count or structure.has_weighted_rows:
         return False
     if structure.is_mostly_linear or structure.has_few_products(solver.sparse_products):
         return False

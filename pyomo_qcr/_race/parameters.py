@@ -13,8 +13,8 @@ class RaceParameters:
     second_opinion: float = 0.5
     """Seconds that our search has before that, where the solver's proof alone is in doubt."""
     head_start: float = 5.0
-    """Seconds that our search has in place of that first attempt, on a model that favours it. It
-    is the most that a wrong guess can cost."""
+    """Seconds that our search has in place of that first attempt, on a model that favours it. More
+    ends more solves with no solver, and makes a wrong guess cost more."""
     hopeless_seconds: float = 60.0
     """A solver that is expected to need this long would gain nothing from those seconds."""
     largest_for_a_head_start: int = 300

@@ -81,14 +81,16 @@ class Race:
 
     def _open(self, entrant: Entrant, work: Work | None) -> None:
         """Before they take turns, whoever is likely to end the solve soon has it alone."""
-        capabilities = TARGETS.get(entrant.solver.name, ANY)
-        if work is not None and favours_our_search(self._state.problem, capabilities):
-            seconds = min(parameters.PARAMETERS.head_start, self._deadline.remaining / 2)
-            self._set_up_search(work).account.charged = -seconds
-            return
         if work is not None and self._referee.needs_a_second_opinion:
             self._search_first(work)
-        self._first_attempt(entrant)
+        capabilities = TARGETS.get(entrant.solver.name, ANY)
+        # Options such as a limit on its solutions may make the solver end at once.
+        is_plain = not entrant.solver.options
+        if work is not None and is_plain and favours_our_search(self._state.problem, capabilities):
+            seconds = min(parameters.PARAMETERS.head_start, self._deadline.remaining / 2)
+            self._set_up_search(work).account.charged = -seconds
+        else:
+            self._first_attempt(entrant)
 
     def _first_attempt(self, entrant: Entrant) -> None:
         numbers = parameters.PARAMETERS
@@ -150,7 +152,8 @@ class Race:
         return live
 
     def _choose(self, live: Sequence[Entrant | Searcher]) -> list[Entrant | Searcher]:
-        self._end_a_fruitless_head_start()
+        if (searcher := self._searcher) is not None and searcher.has_poor_forecast:
+            searcher.account.charged = max(searcher.account.charged, 0.0)  # its head start is over
         accounts, first, cores = [each.account for each in live], live[0], self._cores
         is_original = isinstance(first, Entrant) and not first.formulation.is_rewritten
         trailing = [each.account for each in live if self._trails(each, accounts)]
@@ -170,13 +173,6 @@ class Race:
             for account in accounts:
                 account.charged = 0.0
         return order[: cores.at_once]
-
-    def _end_a_fruitless_head_start(self) -> None:
-        if (searcher := self._searcher) is None:
-            return
-        is_late = searcher.account.seconds >= parameters.PARAMETERS.second_opinion
-        if searcher.has_poor_forecast or (is_late and self._state.point is None):
-            searcher.account.charged = max(searcher.account.charged, 0.0)
 
     def _trails(self, contestant: Entrant | Searcher, accounts: Sequence[Account]) -> bool:
         if isinstance(contestant, Searcher):

@@ -6,8 +6,10 @@ import math
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Deadline
+from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.tolerances import FEASIBILITY
 from pyomo_qcr._race.checking import Checker
+from pyomo_qcr._race.unbounded import multiplies_unbounded_integers
 from pyomo_qcr._state.state import SolveState
 
 _FINEST_GAP = 10 * FEASIBILITY
@@ -18,8 +20,9 @@ _ROUNDING_MARGIN = 0.05
 
 
 class Referee:
-    def __init__(self, state: SolveState, checker: Checker, unit: float) -> None:
-        """``unit`` is the cost that a solver sees as 1."""
+    def __init__(self, state: SolveState, checker: Checker, unit: float, as_read: Problem) -> None:
+        """``unit`` is the cost that a solver sees as 1. ``as_read`` has the model's products."""
+        self._as_read, self._unbounded_at = as_read, (math.nan, True)
         self.state, self._checker, self._unit = state, checker, unit
         self._claims: dict[str, tuple[float, float]] = {}
         """Each source's bound, and its solver's resolution."""
@@ -35,6 +38,13 @@ class Referee:
         """
         step = min(1.0, self.state.resolution.granularity or 1.0)
         return bool(FEASIBILITY * self.state.problem.objective.products.magnitude[0] > step)
+
+    def has_unbounded_integers(self, cutoff: float) -> bool:
+        """Among the points that beat the incumbent and the cutoff."""
+        cost, (known_for, is_unbounded) = min(self.state.cost, cutoff), self._unbounded_at
+        if is_unbounded and cost != known_for:
+            self._unbounded_at = cost, multiplies_unbounded_integers(self._as_read, cost)
+        return self._unbounded_at[1]
 
     def take_point(self, point: Floats, source: str, deadline: Deadline, is_final: bool) -> float:
         """Return its cost, which is infinite unless it passes the check."""

@@ -10,15 +10,16 @@ from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.propagation import implied_bounds
 
 
-def multiplies_unbounded_integers(problem: Problem) -> bool:
-    """Whether multiplied integers can run off, since neither the rows nor the cost hold them.
+def multiplies_unbounded_integers(problem: Problem, cost: float) -> bool:
+    """Whether multiplied integers can run off, among the feasible points of at most this cost.
 
     SCIP 10 calls a poor point optimal on many such models, even with six variables.
     """
     is_multiplied = problem.is_integer & mask_of(problem.functions.products.support, problem.size)
     if np.isfinite(problem.upper - problem.lower)[is_multiplied].all():
         return False
-    lower, upper = implied_bounds(problem) or (problem.lower, problem.upper)
+    capped = problem.plus_rows(problem.objective, -np.inf, cost)
+    lower, upper = implied_bounds(capped) or (problem.lower, problem.upper)
     is_open = is_multiplied & np.isinf(upper - lower)
     products = problem.objective.products
     among = products.where(is_open[products.i] & is_open[products.j])

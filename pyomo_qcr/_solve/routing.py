@@ -26,7 +26,12 @@ from pyomo_qcr._engines.elimination.engine import ELIMINATION
 from pyomo_qcr._engines.engine import Engine
 from pyomo_qcr._engines.job import Job
 from pyomo_qcr._engines.kind import Kind, kind_of
-from pyomo_qcr._engines.linear.engine import LINEAR_PROGRAM, LINEARISATION, LINEARISATION_AGAIN
+from pyomo_qcr._engines.linear.engine import (
+    FEASIBILITY_LP,
+    LINEAR_PROGRAM,
+    LINEARISATION,
+    LINEARISATION_AGAIN,
+)
 from pyomo_qcr._engines.local_search.engine import (
     FIRST_LOCAL_SEARCH,
     LOCAL_SEARCH,
@@ -84,6 +89,10 @@ def _has_no_relaxed_point(job: Job) -> bool:
         return not (_needs_low_rank(job) and LOW_RANK.accepts(job))
     has_root = job.evidence.shor or job.evidence.perspective or kind_of(job) is Kind.LINEAR
     return not (has_root or job.state.is_closed)
+
+
+def _may_be_infeasible(job: Job) -> bool:
+    return job.context.is_raced and job.state.point is None and kind_of(job) is Kind.LARGE
 
 
 def _has_requested_cuts(job: Job) -> bool:
@@ -151,6 +160,7 @@ ROOT: list[Route] = [
     Route(LOW_RANK, "a dense SDP would take too long", _needs_low_rank),
     Route(SHOR, "it gives a bound and a convex form", _needs_shor),
     Route(ROUNDING, "no relaxation gives a point to round", _has_no_relaxed_point),
+    Route(FEASIBILITY_LP, "no SDP has tested the rows, and no point is known", _may_be_infeasible),
     Route(REQUESTED_CUTS, "the option cuts names them", _has_requested_cuts),
     Route(
         LINEARISATION,

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from benchmarks import generators
 from pyomo_qcr import QCRError
 from tests.solving.calls import condition, qcr
 
@@ -102,3 +103,25 @@ def test_a_model_that_stays_unproved_names_the_install():
     results = qcr(_facilities(lambda y, w: (w - y[0]) ** 2)[0], time_limit=60)
     assert condition(results) == "feasible"
     assert any("pip install pyscipopt" in note for note in results.report.notes)
+
+
+def covering(most):
+    """Its 90 rows would slow a dense SDP, so a solve skips that."""
+    model = generators.max_cut(360, 0.05, seed=0)
+    x = model.x
+    model.cover = pyo.Constraint(
+        range(90), rule=lambda _, g: sum(x[4 * g + k] for k in range(4)) >= 1
+    )
+    model.room = pyo.Constraint(expr=sum(x.values()) <= most)
+    return model
+
+
+def test_rows_that_no_sdp_has_seen_are_still_refuted(no_mip_solver):
+    results = qcr(covering(89), time_limit=60, tee=False, load_solutions=False)
+    assert condition(results) == "infeasible"
+    assert "Engine: Shor SDP" not in results.solver_log
+
+
+def test_a_model_that_skips_the_dense_sdp_is_still_held_to_max_size(no_mip_solver):
+    with pytest.raises(QCRError, match="max_size"):
+        qcr(covering(120), max_size=100, time_limit=60)

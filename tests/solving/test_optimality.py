@@ -1,5 +1,6 @@
 """What is called optimal is so, with big Ms, large penalties and solvers that are wrong."""
 
+import math
 from itertools import combinations, product
 
 import numpy as np
@@ -194,10 +195,10 @@ def test_only_a_strictly_convex_cost_holds_unbounded_integers(cost, can_run_off)
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(3), domain=pyo.Integers, bounds={0: (0, None), 1: (0, None), 2: (0, 3)})
     model.cost = pyo.Objective(expr=cost(*model.x.values()))
-    assert multiplies_unbounded_integers(read(model, Options()).problem) == can_run_off
+    assert multiplies_unbounded_integers(read(model, Options()).problem, math.inf) == can_run_off
 
 
-def test_scips_false_proof_on_unbounded_integers_is_not_passed_on():
+def unbounded_integers():
     """From this start, SCIP calls the cost 9 optimal, although one step gives 0."""
     model, start = pyo.ConcreteModel(), dict(enumerate((3, 0, 1, 0, 1, 5)))
     ends = [(None, None), (None, None), (None, 1), (None, 2), (None, 1), (5, None)]
@@ -205,6 +206,44 @@ def test_scips_false_proof_on_unbounded_integers_is_not_passed_on():
     model.row = pyo.Constraint(expr=3 * x[2] - 3 * x[1] - x[4] >= 1.5)
     total = sum(weight * x[k] for k, weight in enumerate((3, 9, 7, 6, 2, 6)))
     model.cost = pyo.Objective(expr=(total - 51) ** 2)
-    results = pyo.SolverFactory("qcr").solve(model, mip_solver="scip", threads=1, time_limit=2)
+    return model
+
+
+def with_exp(model):
+    model.y = pyo.Var(bounds=(0, 1))
+    model.growth = pyo.Constraint(expr=pyo.exp(model.y) >= 2)
+    return model
+
+
+@pytest.mark.parametrize("options", [{}, {"Cutoff": 5}])
+def test_scips_false_proof_on_unbounded_integers_is_not_passed_on(options):
+    model = unbounded_integers()
+    results = qcr(model, mip_solver="scip", threads=1, time_limit=2, solver_options=options)
     assert (results.problem.lower_bound or 0) <= 0
-    assert pyo.value(model.cost) == 0 or not pyo.check_optimal_termination(results)
+    assert pyo.value(model.cost) == 0 or condition(results) in (
+        "unknown",
+        "feasible",
+        "maxTimeLimit",
+    )
+
+
+def test_nor_is_it_beside_a_function_that_we_cannot_read():
+    """SCIP calls the cost 4 optimal, and (-2, -1, 5, 1, 1, -2) costs 0."""
+    model, ends = pyo.ConcreteModel(), {2: (4, None), 5: (None, -1)}
+    model.x = x = pyo.Var(range(6), domain=pyo.Integers, bounds=lambda _, k: ends.get(k))
+    model.row = pyo.Constraint(expr=x[0] + x[1] - 2 * (x[2] + x[3] + x[4]) + x[5] >= -20.5)
+    total = sum(weight * x[k] for k, weight in enumerate((7, 6, 3, 8, 3, 8)))
+    model.cost = pyo.Objective(expr=(total + 10) ** 2)
+    results = qcr(with_exp(model), mip_solver="scip", threads=1, time_limit=5)
+    assert results.problem.lower_bound is None
+    assert condition(results) != "optimal"
+
+
+@pytest.mark.parametrize("extended", [lambda model: model, with_exp])
+def test_scips_proof_is_taken_where_the_incumbent_bounds_the_integers(extended):
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(2), domain=pyo.NonNegativeIntegers)
+    model.area = pyo.Constraint(expr=x[0] * x[1] >= 40)
+    model.cost = pyo.Objective(expr=3 * x[0] + 5 * x[1])
+    results = qcr(extended(model), mip_solver="scip")
+    assert (condition(results), pyo.value(model.cost)) == ("optimal", 49)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from pyomo_qcr._backends.linear_program import LinearProgram
+from pyomo_qcr._backends.linear_program import LinearProgram, refute_linear_rows
 from pyomo_qcr._core.work import Step
 from pyomo_qcr._engines.difficulty import SOLVER
 from pyomo_qcr._engines.engine import Engine
@@ -13,6 +13,8 @@ from pyomo_qcr._engines.job import Job
 from pyomo_qcr._engines.linear.linearised import LinearRelaxation
 
 _LARGEST_LP = 1e6
+_REFUTING_SHARE = 0.1
+"""Of the time left. Most models that lack a point so far are feasible."""
 
 
 def _solve_linear(job: Job) -> Iterator[Step]:
@@ -29,6 +31,11 @@ def _solve_linear(job: Job) -> Iterator[Step]:
     if not job.state.offer(guess, "LP"):
         with context.watch.step("start"):
             job.heuristics.search_near(guess, 1, context.deadline)
+    yield Step(0.0)
+
+
+def _refute(job: Job) -> Iterator[Step]:
+    refute_linear_rows(job.problem, job.context.deadline.share(_REFUTING_SHARE))
     yield Step(0.0)
 
 
@@ -72,5 +79,6 @@ def _reaches(job: Job, relaxation: LinearRelaxation, goal: float) -> bool:
 
 
 LINEAR_PROGRAM = Engine("LP", lambda job: job.component.order == 1, _solve_linear, "sdp")
+FEASIBILITY_LP = Engine("LP", lambda job: len(job.problem.rows.row) <= _LARGEST_LP, _refute, "sdp")
 LINEARISATION = Engine("linearisation", _can_linearise, _compare_with_the_incumbent, "cuts")
 LINEARISATION_AGAIN = Engine("linearisation", _can_linearise, _compare_with_the_search, "cuts")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_qcr._backends.linear_program import InfeasibleError, LinearProgram
+from pyomo_qcr._backends.linear_program import InfeasibleError, refute_linear_rows
 from pyomo_qcr._backends.sdp.program import Backend, Effort, Solution, Status
 from pyomo_qcr._core.arrays import Floats, sums
 from pyomo_qcr._core.quadratics import ONE
@@ -111,7 +111,7 @@ class RootRelaxation:
         with self.context.watch.step("sdp"):
             relaxation = shor_relaxation(self.component)
             if not relaxation.face.is_consistent:
-                self._refute_linear_rows()
+                refute_linear_rows(self.component.problem, self.context.deadline)
             solution = self._solve(self.context.solver.solve, relaxation, False, None)
             certificate = best_certificate(relaxation, solution.multipliers)
             if solution.status is Status.OPTIMAL:
@@ -125,18 +125,12 @@ class RootRelaxation:
             if proves_infeasibility(relaxation, solution.multipliers):
                 raise InfeasibleError(self._row_weights(relaxation, solution.multipliers))
             if solution.status is not Status.TIME_LIMIT:
-                self._refute_linear_rows()
+                refute_linear_rows(self.component.problem, self.context.deadline)
             if solution.status is Status.INFEASIBLE:  # the solver's word is no proof
                 solution = Solution.blank(relaxation.sdp, Status.FAILED)
             plain = certify(relaxation, np.zeros_like(solution.multipliers))
             found = [each for each in (certificate, plain) if each is not None]
             return Round(relaxation, solution, max(found, key=lambda c: c.bound, default=None))
-
-    def _refute_linear_rows(self) -> None:
-        problem = self.component.problem
-        LinearProgram(
-            problem.without_rows(problem.rows.is_quadratic), self.context.deadline
-        ).refute()
 
     def _solve(
         self, backend: Backend, relaxation: Relaxation, rough: bool, start: Solution | None

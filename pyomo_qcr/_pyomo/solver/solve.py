@@ -91,9 +91,8 @@ class _Solve:
         self._state = SolveState(reading.problem, gap, context.log)
         if breakable is not None:
             context.log.at_finish(partial(note_if_too_small, breakable, self._state, self._state))
-        self._referee = Referee(
-            self._state, reading.checker, 1 / reading.formulation.objective_scale
-        )
+        unit = 1 / reading.formulation.objective_scale
+        self._referee = Referee(self._state, reading.checker, unit, reading.source.problem)
         self._race = Race(self._referee, limits, context.deadline, context.watch)
 
     def run(self, mip_solver: str) -> Answer:
@@ -189,7 +188,7 @@ class _Solve:
 
     def _answer(self, outcome: _Outcome, unusable: list[tuple[str, str]]) -> Answer:
         (termination, point, cost, bound), reading, log = outcome, self._reading, self._context.log
-        log.say(ending := self._ending(termination))
+        log.say(ending := self._ending(termination, point is not None))
         log.finish(termination.name.lower().replace("_", " "), bound, cost)
 
         def in_own_sense(number: float) -> float | None:
@@ -210,7 +209,9 @@ class _Solve:
         values, duals = reading.values(point), partial(reading.duals, point)
         return Answer(termination, report, values, in_own_sense(cost), in_own_sense(bound), duals)
 
-    def _ending(self, termination: Termination) -> str:
+    def _ending(self, termination: Termination, has_point: bool) -> str:
+        if termination is Termination.UNPROVED and not has_point:
+            return "No point was found within the cutoff, but nothing could prove that none exists."
         if termination in _ENDINGS:
             return _ENDINGS[termination]
         if (winner := self._race.winner) is None:
