@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class TreeParameters:
-    memory: float = 5e8
+    memory: float = 4e9
     """Bytes of open nodes. Past this the tree goes depth first, and its bound rises late."""
+    memory_share: float = 0.2
+    """The same as a share of the free memory, which other trees and a MIP solver need too."""
     task_work: float = 0.25
     """Work in a task for a worker. More hides the transport, and less shares the end better."""
     tasks_per_second: float = 40.0

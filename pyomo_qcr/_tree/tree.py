@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from pyomo_qcr._core.arrays import Floats
+from pyomo_qcr._core.memory import free_memory
 from pyomo_qcr._core.work import Step, WorkLimit
 from pyomo_qcr._heuristics.runner import Heuristics
 from pyomo_qcr._state.context import Context
@@ -38,7 +39,8 @@ class Tree:
         self._name, self._bounder, self._state = name, bounder, state
         self._heuristics, self._workers, self._context = heuristics, workers, context
         self._parameters = parameters.PARAMETERS
-        self._queue = NodeQueue(self._parameters.memory)
+        room = self._parameters.memory_share * free_memory()
+        self._queue = NodeQueue(min(self._parameters.memory, room))
         self._forecast = Forecast(self._parameters.doubt)
         self._pending: deque[Task] = deque()
         self._completed: set[bytes] = set()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import generators
+from pyomo_qcr._backends.sdp.builtin.quasi_newton import QuasiNewton
 from pyomo_qcr._cuts.hypermetric import HEPTAGON, PENTAGON, Hypermetric
 from pyomo_qcr._cuts.separation import violated_near, violated_triangles
 from pyomo_qcr._engines.sdp_nodes.iterate import Iterate
@@ -55,6 +56,12 @@ def test_separation_is_the_same_with_and_without_the_compiler():
     assert len(plain) == len(compiled) > 1000
 
 
+def test_separation_among_unrelated_variables_chooses_only_variables_that_exist():
+    moments = np.eye(5, dtype=np.float32)
+    moments[0, 1] = moments[1, 0] = -1.0
+    assert not len(violated_triangles(moments, 0.01, 10, compiled=True))
+
+
 def test_a_tree_with_heptagons_proves_what_gurobi_finds(tune, monkeypatch):
     tune(NODES, root_entries=0, leaf_entries=2, large_order=8, root_rounds=4, most_rounds=6)
     tune(NODES, triangles=1, pentagons=1, steps=3, root_steps=3)  # or the root would end it
@@ -82,3 +89,18 @@ def test_a_root_publishes_its_bound_at_every_pause(tune, monkeypatch):
     monkeypatch.setattr(Tree, "_survey", record)
     convexify(generators.max_cut(60, 0.5, seed=0), effort="exhaustive", target="scip")
     assert surveys.count(0) > 3
+
+
+@pytest.mark.parametrize(
+    ("kind", "compiled"), [(np.float32, True), (np.float32, False), (np.float64, False)]
+)
+def test_quasi_newton_steps_solve_a_linear_system(kind, compiled):
+    rng = np.random.default_rng(0)
+    factor, target = rng.normal(size=(40, 30)), rng.normal(size=30).astype(kind)
+    matrix = (factor.T @ factor).astype(kind)
+    method, point = QuasiNewton(0.2 / matrix.diagonal(), compiled), np.zeros(30, dtype=kind)
+    for _ in range(120):
+        step = method.step(before := matrix @ point - target)
+        point = point + step
+        method.learn(step, before, matrix @ point - target)
+    assert point == pytest.approx(np.linalg.solve(matrix, target), abs=1e-3)

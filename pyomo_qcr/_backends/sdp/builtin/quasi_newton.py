@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from pyomo_qcr._core.arrays import Floats
 from pyomo_qcr._core.clock import Deadline
@@ -83,11 +86,11 @@ def _measure(step: Floats, change: Floats, scaling: Floats) -> tuple[float, floa
 
 @_measure.in_numpy
 def _(step: Floats, change: Floats, scaling: Floats) -> tuple[float, float]:
-    return float(step @ change), float(change @ (change * scaling))
+    return _dot.interpreted(step, change), _dot.interpreted(change, change * scaling)
 
 
 @approximate_kernel
-def _dot(left: Floats, right: Floats) -> np.floating:
+def _dot(left: Floats, right: Floats) -> Any:
     total = np.float32(0)
     for k in range(len(left)):
         total += left[k] * right[k]
@@ -95,8 +98,8 @@ def _dot(left: Floats, right: Floats) -> np.floating:
 
 
 @_dot.in_numpy
-def _(left: Floats, right: Floats) -> np.floating:
-    return left.dtype.type(left @ right)
+def _(left: Floats, right: Floats) -> Any:
+    return get_blas_funcs("dot", (left,))(left, right)
 
 
 @approximate_kernel
@@ -107,7 +110,7 @@ def _add(target: Floats, factor: float, source: Floats) -> None:
 
 @_add.in_numpy
 def _(target: Floats, factor: float, source: Floats) -> None:
-    target += factor * source
+    get_blas_funcs("axpy", (target,))(source, target, a=factor)
 
 
 @approximate_kernel
@@ -119,4 +122,5 @@ def _scale(target: Floats, scaling: Floats, length: float) -> None:
 
 @_scale.in_numpy
 def _(target: Floats, scaling: Floats, length: float) -> None:
-    target *= length * scaling
+    target *= scaling
+    target *= length
