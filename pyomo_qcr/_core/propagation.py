@@ -22,6 +22,12 @@ def implied_bounds(problem: Problem) -> Box | None:
     return propagated(problem, 0.0) or propagated(problem, FEASIBILITY)
 
 
+def box_up_to_cost(problem: Problem, cost: float) -> Box:
+    """A box that holds every feasible point of at most this cost."""
+    capped = problem.plus_rows(problem.objective, -np.inf, cost)
+    return implied_bounds(capped) or (problem.lower, problem.upper)
+
+
 def enclosing_box(problem: Problem) -> Box:
     """Like ``implied_bounds``, for a certificate: any box holds all of no points."""
     is_open = not np.isfinite(problem.upper - problem.lower).all()

@@ -22,8 +22,8 @@ _ROUNDING_MARGIN = 0.05
 class Referee:
     def __init__(self, state: SolveState, checker: Checker, unit: float, as_read: Problem) -> None:
         """``unit`` is the cost that a solver sees as 1. ``as_read`` has the model's products."""
-        self._as_read, self._unbounded_at = as_read, (math.nan, True)
-        self.state, self._checker, self._unit = state, checker, unit
+        self.state, self._checker, self._unit, self._as_read = state, checker, unit, as_read
+        self._is_unbounded, self._unbounded_at = True, math.nan
         self._claims: dict[str, tuple[float, float]] = {}
         """Each source's bound, and its solver's resolution."""
         self._believed: dict[str, float] = {}
@@ -41,10 +41,11 @@ class Referee:
 
     def has_unbounded_integers(self, cutoff: float) -> bool:
         """Among the points that beat the incumbent and the cutoff."""
-        cost, (known_for, is_unbounded) = min(self.state.cost, cutoff), self._unbounded_at
-        if is_unbounded and cost != known_for:
-            self._unbounded_at = cost, multiplies_unbounded_integers(self._as_read, cost)
-        return self._unbounded_at[1]
+        cost = min(self.state.cost, cutoff)
+        if self._is_unbounded and cost != self._unbounded_at:
+            self._is_unbounded = multiplies_unbounded_integers(self._as_read, cost)
+            self._unbounded_at = cost
+        return self._is_unbounded
 
     def take_point(self, point: Floats, source: str, deadline: Deadline, is_final: bool) -> float:
         """Return its cost, which is infinite unless it passes the check."""

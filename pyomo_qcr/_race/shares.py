@@ -29,8 +29,10 @@ class Cores:
     def split(cls, threads: int | None, is_solver_parallel: bool) -> Cores:
         if threads is None:
             return cls(None, None, min(2, usable_cores()))
-        if threads <= 2:
-            return cls(1, 1, threads, spare=SpareCore() if threads == 2 else None)
+        if threads < 2:
+            return cls(1, 1, threads)
+        if threads == 2:
+            return cls(1, 1, threads, spare=SpareCore())
         for_solver = threads - threads // 2 if is_solver_parallel else 1
         return cls(threads - for_solver, for_solver, 2, search_never_waits=True)
 

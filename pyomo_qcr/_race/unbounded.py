@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_qcr._core.arrays import mask_of
 from pyomo_qcr._core.curvature import STRICTLY_CONVEX, Blocks
 from pyomo_qcr._core.problem import Problem
-from pyomo_qcr._core.propagation import implied_bounds
+from pyomo_qcr._core.propagation import box_up_to_cost
 
 
 def multiplies_unbounded_integers(problem: Problem, cost: float) -> bool:
@@ -18,8 +18,7 @@ def multiplies_unbounded_integers(problem: Problem, cost: float) -> bool:
     is_multiplied = problem.is_integer & mask_of(problem.functions.products.support, problem.size)
     if np.isfinite(problem.upper - problem.lower)[is_multiplied].all():
         return False
-    capped = problem.plus_rows(problem.objective, -np.inf, cost)
-    lower, upper = implied_bounds(capped) or (problem.lower, problem.upper)
+    lower, upper = box_up_to_cost(problem, cost)
     is_open = is_multiplied & np.isinf(upper - lower)
     products = problem.objective.products
     among = products.where(is_open[products.i] & is_open[products.j])

@@ -10,7 +10,7 @@ from pyomo_qcr._core.arrays import Floats, Ints, Mask, mask_of
 from pyomo_qcr._core.monomials import Monomials
 from pyomo_qcr._core.problem import Problem
 from pyomo_qcr._core.proof import rounding, termwise_bound
-from pyomo_qcr._core.propagation import implied_bounds, propagated
+from pyomo_qcr._core.propagation import box_up_to_cost, propagated
 from pyomo_qcr._core.quadratics import ONE, Quadratics
 from pyomo_qcr._cuts.conflicts import conflicts
 from pyomo_qcr._engines.sdp_nodes.domain import NodeDomain
@@ -114,8 +114,7 @@ class Bounded:
 def boxed(problem: Problem, cutoff: float) -> Problem | None:
     """Within a box that holds each point up to this cost, unless it is too wide."""
     if np.isinf(problem.upper - problem.lower).any():
-        capped = problem.plus_rows(problem.objective, -np.inf, cutoff)
-        lower, upper = implied_bounds(capped) or (problem.lower, problem.upper)
+        lower, upper = box_up_to_cost(problem, cutoff)
         problem = replace(problem, lower=lower, upper=upper)
     return problem if (np.abs([problem.lower, problem.upper]) <= _WIDEST).all() else None
 
